@@ -1,0 +1,21 @@
+"""The one family of exceptions that bad input raises. Every message is one line that names the cause."""
+
+
+class SegdpError(Exception):
+    """Base of every error that segdp raises on purpose."""
+
+
+class InputError(SegdpError, ValueError):
+    """A file or an array is missing, unreadable or malformed."""
+
+
+class OptionError(SegdpError, ValueError):
+    """A call is wrong: an option has a bad value, or does not go with another."""
+
+
+class LimitError(SegdpError):
+    """The job is past a documented size limit, and was refused before memory was taken."""
+
+
+class NoPathError(SegdpError):
+    """No sequence of units can account for the frames."""

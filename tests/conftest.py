@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """Look up a path in the shared data, skipping the test where it is absent."""
+    root = Path(os.environ.get("SEGDP_TEST_DATA", ROOT.parent / "shared"))
+
+    def find(relative):
+        if not (root / relative).exists():
+            pytest.skip(f"{relative} is not in the test data (set SEGDP_TEST_DATA)")
+        return root / relative
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def synthetic():
+    """The synthetic corpus in TIMIT layout."""
+    return ROOT / "data" / "synthetic"
