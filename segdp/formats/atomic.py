@@ -1,0 +1,79 @@
+"""Output files that are written whole or not at all, under names that stay in their folder."""
+
+import os
+import re
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from segdp.errors import OptionError, SegdpError
+
+_MAX_NAME_BYTES = 200
+_DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
+_UNSAFE = re.compile(r"[^\w.+@,=-]|^[.=+@-]|\.$|^(?=(?i:con|prn|aux|nul|com\d|lpt\d)(\.|$)).")
+
+
+@contextmanager
+def atomic_write(path: str | os.PathLike[str], mode: str = "w") -> Iterator[IO[Any]]:
+    """Open a file that takes the place of `path` once the block ends without an error.
+
+    `mode` is "w" for UTF-8 text, whose line ends are written as given, or "wb". A device or a pipe cannot
+    be replaced, so it is written directly; a closed pipe stays a `BrokenPipeError`, which is no failure.
+    """
+    if mode not in ("w", "wb"):
+        raise OptionError(f"the mode of an output file is 'w' or 'wb', not {mode!r}")
+    text: dict[str, Any] = {"encoding": "utf-8", "errors": "surrogateescape", "newline": ""}
+    options = text if mode == "w" else {}
+    try:
+        if _is_stream(Path(path)):
+            # Appending keeps what a shell's ">>" has put behind /dev/stdout.
+            with open(path, mode.replace("w", "a"), **options) as file:
+                yield file
+        else:
+            with _replacing(Path(os.path.realpath(path)), mode, options) as file:
+                yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        cause = error.strerror or error
+        raise SegdpError(f"{path}: cannot be written ({cause}); check the path and the free space") from None
+
+
+def safe_name(id: str) -> str:
+    """A file name for an id: no separator, no leading dot, and different for different ids."""
+    name = _UNSAFE.sub(lambda match: "".join(f"%{byte:02X}" for byte in _utf8(match[0])), id) or "%"
+    if len(_utf8(name)) <= _MAX_NAME_BYTES:
+        return name
+    import hashlib
+
+    head = _utf8(name)[: _MAX_NAME_BYTES - 33].decode(errors="ignore")
+    return f"{head}~{hashlib.sha256(_utf8(id)).hexdigest()[:32]}"
+
+
+def _utf8(text: str) -> bytes:
+    return text.encode("utf-8", "surrogatepass")
+
+
+def _is_stream(path: Path) -> bool:
+    return bool(_DESCRIPTOR.fullmatch(os.path.abspath(path))) or (path.exists() and not path.is_file())
+
+
+@contextmanager
+def _replacing(target: Path, mode: str, options: dict[str, Any]) -> Iterator[IO[Any]]:
+    if not target.parent.exists():
+        target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.partial")
+    try:
+        with open(partial, mode.replace("w", "x"), **options) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        with suppress(OSError):  # There may be no old file, or no permissions on this file system.
+            partial.chmod(stat.S_IMODE(target.stat().st_mode))
+        os.replace(partial, target)
+    except BaseException:
+        with suppress(OSError):
+            partial.unlink()
+        raise

@@ -1,0 +1,150 @@
+"""HTK label files and master label files (MLF).
+
+A label line is ``[start [end]] name [score] {auxiliary name [score]}``, with times in units of 100 ns.
+"""
+
+import os
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from typing import Any
+
+from segdp.errors import InputError
+from segdp.formats.text import finite_number, read_lines
+
+MLF_HEADER = "#!MLF!#"
+_TICKS_PER_SECOND = 10_000_000
+_FIELD = re.compile(r""""((?:\\.|[^"\\])*)"(?!\S)|'((?:\\.|[^'\\\s])+)'(?!\S)|(\S+)""")
+_ESCAPE = re.compile(rb"\\([0-3][0-7]{2}|.)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class HtkLabel:
+    """A label and its times in seconds, which are None where the file gives none."""
+
+    text: str
+    start: float | None = None
+    end: float | None = None
+
+
+# The labels of each level: the first is the finest, usually phones, and the next usually words.
+Levels = tuple[tuple[HtkLabel, ...], ...]
+
+
+def read_lab(path: str | os.PathLike[str]) -> Levels:
+    """The levels of a label file. Of several alternatives, the first is read."""
+    return parse_lab(read_lines(path), os.fspath(path))
+
+
+def read_mlf(path: str | os.PathLike[str]) -> dict[str, Levels]:
+    """The levels of each entry of an MLF, by the stem of the entry's file name."""
+    return parse_mlf(read_lines(path), os.fspath(path))
+
+
+def parse_lab(lines: Sequence[str], source: str, first_line: int = 1) -> Levels:
+    """`read_lab` on lines that are already read."""
+    rows = []
+    for number, line in enumerate(lines, first_line):
+        if line.strip() == "///":
+            break
+        if line.strip():
+            rows.append((f"{source}:{number}", *_split_line(line, f"{source}:{number}")))
+    # HTK's times are whole numbers. WaveSurfer and Audacity write the same columns in seconds.
+    values = [float(time) for _, times, _ in rows for time in times]
+    fractional = any("." in time for _, times, _ in rows for time in times)
+    scale = 1 if fractional and max(values) < 100_000 else _TICKS_PER_SECOND
+
+    levels: list[list[HtkLabel]] = [[]]
+    for where, times, names in rows:
+        start, end = (*(float(time) / scale for time in times), None, None)[:2]
+        if start is not None and (start < 0 or (end is not None and end < start)):
+            raise InputError(f"{where}: the times are negative or run backwards; write 'start end label'")
+        levels += [[] for _ in names[len(levels) :]]
+        for depth, level in enumerate(levels):
+            if depth < len(names):
+                level.append(HtkLabel(names[depth], start, end))
+            else:  # An auxiliary label lasts until the next one of its level.
+                level[-1] = HtkLabel(level[-1].text, level[-1].start, end)
+    return tuple(map(tuple, levels))
+
+
+def parse_mlf(lines: Sequence[str], source: str) -> dict[str, Levels]:
+    """`read_mlf` on lines that are already read."""
+    entries: dict[str, Levels] = {}
+    id, opened = None, 0
+    for number, line in enumerate(lines, 1):
+        text = line.strip()
+        if id is not None:
+            if text == ".":
+                entries[id], id = parse_lab(lines[opened : number - 1], source, opened + 1), None
+            elif re.fullmatch(r'".*\.(lab|rec)"', text):
+                break
+        elif text and text != MLF_HEADER:
+            id, opened = _entry_id(text, f"{source}:{number}"), number
+            if id in entries:
+                raise InputError(f"{source}:{number}: a second entry for {id!r}; remove or rename one")
+    if id is not None:
+        raise InputError(f"{source}:{opened}: the entry for {id!r} never ends; close it with a line '.'")
+    return entries
+
+
+def mlf_entry(id: str, segments: Iterable[Sequence[Any]]) -> str:
+    """One MLF entry, from segments (start, end, label[, score]) in seconds. `MLF_HEADER` opens the file."""
+    lines = [_quoted(f"*/{id}.rec")]
+    for start, end, label, *rest in segments:
+        name = _quoted(label) if re.search(r"""^["']|[\s\\]|^$""", label) else label
+        score = f" {rest[0]:.6f}" if rest and rest[0] is not None else ""
+        lines.append(f"{round(start * _TICKS_PER_SECOND)} {round(end * _TICKS_PER_SECOND)} {name}{score}")
+    return "\n".join([*lines, ".\n"])
+
+
+def mlf_text(utterances: Iterable[tuple[str, Iterable[Sequence[Any]]]]) -> str:
+    """A whole MLF, from each utterance's id and segments."""
+    return MLF_HEADER + "\n" + "".join(mlf_entry(id, segments) for id, segments in utterances)
+
+
+def _split_line(line: str, where: str) -> tuple[list[str], list[str]]:
+    """A label line's times as written, and its name at each level."""
+    matches = list(_FIELD.finditer(line))
+    numeric = [finite_number(match[0]) is not None for match in matches]
+    if numeric == [True, True]:
+        raise InputError(f"{where}: two times and no label; write 'start end label'")
+    n_times = 0
+    while n_times < min(2, len(matches) - 1) and numeric[n_times]:
+        n_times += 1
+    names = [_unescape(matches[n_times])]
+    names += [_unescape(matches[i]) for i in range(n_times + 1, len(matches)) if not _is_score(matches[i][0])]
+    return [match[0] for match in matches[:n_times]], names
+
+
+def _is_score(field: str) -> bool:
+    # A bare run of digits is taken for a name, since digit tasks have such words and scores have a sign.
+    return finite_number(field) is not None and not field.isdecimal()
+
+
+def _entry_id(text: str, where: str) -> str:
+    fields = list(_FIELD.finditer(text))
+    if len(fields) != 1:
+        raise InputError(f'{where}: expected a file name such as "*/id.lab" alone; put the labels below it')
+    pattern = _unescape(fields[0])
+    # Only "*/" and the extension are added to an id, so one that holds a slash comes back whole.
+    name = pattern[2:] if pattern.startswith("*/") else PurePosixPath(pattern).name.lstrip("*")
+    return name.rpartition(".")[0] or name
+
+
+def _unescape(field: re.Match[str]) -> str:
+    text = field[1] if field[1] is not None else field[2] or field[3]
+    if "\\" not in text:
+        return text
+    # HTK writes each byte outside ASCII as three octal digits.
+    data = _ESCAPE.sub(lambda m: bytes([int(m[1], 8)]) if len(m[1]) == 3 else m[1], text.encode())
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _quoted(text: str) -> str:
+    escaped = re.sub(r'["\\]', r"\\\g<0>", text)
+    return '"' + re.sub(r"[\x00-\x1f]", lambda match: f"\\{ord(match[0]):03o}", escaped) + '"'

@@ -1,0 +1,79 @@
+"""Pronouncing dictionaries in the forms of CMUdict, Sphinx, Kaldi, HTK, Montreal Forced Aligner and TIMIT.
+
+A line is ``word [output symbol] [probability] phone...``.
+"""
+
+import math
+import os
+import re
+from collections.abc import Iterator
+
+from segdp.errors import InputError
+from segdp.formats.text import read_lines
+
+# The word, its symbols as written (phones and syllable marks), and the pronunciation's log probability.
+Entry = tuple[str, list[str], float]
+
+_VARIANT = re.compile(r"(?<=.)(\(\d+\)|~(n|v|adj|v_past|v_pres))$")
+_COMMENT = re.compile(r"\s(#|;;;).*")
+# Bare digits are phones in SAMPA, so alone they do not make a probability.
+_DECIMAL = re.compile(r"[-+]?(\d*[.,]\d+|\d+\.)([eE][-+]?\d+)?|\d+[eE]-\d+")
+_NUMBER_START = frozenset("0123456789.,-+")
+
+
+def read_lexicon(path: str | os.PathLike[str]) -> Iterator[Entry]:
+    """The entries of a lexicon file, in file order."""
+    return parse_lexicon(read_lines(path), os.fspath(path))
+
+
+def parse_lexicon(lines: list[str], source: str) -> Iterator[Entry]:
+    """The entries on the lines of a lexicon, where `source` names it in messages."""
+    rows = [
+        (number, _COMMENT.sub("", text) if "#" in text or ";" in text else text)
+        for number, line in enumerate(lines, 1)
+        if (text := line.strip()) and text[0] not in "#;"
+    ]
+    if not rows:
+        raise InputError(f"{source}: holds no pronunciation; write one 'word phone phone ...' per line")
+    if all(re.match(r"[^\s,;]+[,;]\S", text) for _, text in rows):
+        raise InputError(
+            f"{source}:{rows[0][0]}: a comma or semicolon follows each word; separate the columns with tabs"
+        )
+    tabbed = all("\t" in text for _, text in rows)
+    weighted = all(re.match(r"\S+\s+[\d.,]", text) for _, text in rows)
+
+    for number, text in rows:
+        word, *symbols = _join_phrase(text).split() if tabbed else text.split()
+        log_probability = 0.0
+        if symbols and symbols[0][0] == "[" and symbols[0][-1] == "]" and len(symbols) > 1:
+            del symbols[0]
+        if symbols and symbols[0][0] in _NUMBER_START:
+            log_probability = _take_probability(symbols, weighted, f"{source}:{number}")
+        if symbols and symbols[0][0] == "/" and symbols[-1][-1] == "/":
+            symbols = " ".join(symbols)[1:-1].split()
+        if not symbols:
+            raise InputError(f"{source}:{number}: {word!r} has no phones; add them, separated by spaces")
+        if word[-1] == ")" or "~" in word:
+            word = _VARIANT.sub("", word)
+        yield word, symbols, log_probability
+
+
+def _join_phrase(text: str) -> str:
+    """Keep "new york<TAB>n uw ..." from becoming the word "new" with the phone "york"."""
+    word, rest = text.split("\t", 1)
+    parts = word.split()
+    return text if parts[-1][0] in _NUMBER_START or parts[-1][0] == "[" else f"{'_'.join(parts)} {rest}"
+
+
+def _take_probability(symbols: list[str], weighted: bool, where: str) -> float:
+    """Remove the leading numbers, if there are any, and return the log of the first."""
+    if not (_DECIMAL.fullmatch(symbols[0]) or (weighted and symbols[0] in ("0", "1"))):
+        return 0.0
+    field = symbols.pop(0)
+    probability = float(field.replace(",", "."))
+    if not 0 < probability <= 1:
+        raise InputError(f"{where}: the probability {field} is not in (0, 1]; correct it, or leave it out")
+    # Kaldi and Montreal Forced Aligner may add three figures on the silence around the word.
+    if len(symbols) > 3 and all(_DECIMAL.fullmatch(symbol) or symbol.isdecimal() for symbol in symbols[:3]):
+        del symbols[:3]
+    return math.log(probability)

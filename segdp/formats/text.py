@@ -1,0 +1,125 @@
+"""The one place where bytes become text, however an editor or a spreadsheet saved them."""
+
+import codecs
+import gzip
+import io
+import logging
+import math
+import os
+import unicodedata
+import zlib
+from pathlib import Path
+
+from segdp.errors import InputError, LimitError
+
+MAX_TEXT_BYTES = 1 << 29
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# The marks of joined files, zero-width spaces, soft hyphens and the end-of-file byte of DOS.
+_INVISIBLE = "\ufeff\u200b\u00ad\x1a"
+
+logger = logging.getLogger(__name__)
+
+
+def read_lines(path: str | os.PathLike[str]) -> list[str]:
+    """The lines of a text file in Unicode form NFC, without their line ends.
+
+    Blank lines are kept, so item ``i`` is line ``i + 1`` of the file. The file may be gzipped.
+    """
+    text = _decode(_read_bytes(path), path)
+    if "\0" in text:
+        raise InputError(f"{path}: holds binary data, not text; save it as plain UTF-8 text")
+    for character in _INVISIBLE:
+        text = text.replace(character, "")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    lines = unicodedata.normalize("NFC", text).split("\n")
+    return lines if lines[-1] else lines[:-1]
+
+
+def read_fields(path: str | os.PathLike[str]) -> list[tuple[int, list[str]]]:
+    """The number and the whitespace-separated fields of each line that is not blank."""
+    return split_fields(read_lines(path))
+
+
+def split_fields(lines: list[str]) -> list[tuple[int, list[str]]]:
+    """What `read_fields` gives, for lines that are already read."""
+    return [(number, fields) for number, line in enumerate(lines, 1) if (fields := line.split())]
+
+
+def finite_number(field: str) -> float | None:
+    """The number that a field spells, or None. Unlike ``float``, it takes "nan" and "1_0" for words."""
+    try:
+        value = float(field)
+    except ValueError:
+        return None
+    return value if math.isfinite(value) and "_" not in field else None
+
+
+def _read_bytes(path: str | os.PathLike[str]) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            data = _read_within_limit(file, path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    except ValueError:
+        raise InputError(f"{os.fspath(path)!r} is not a file name; check the path") from None
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    try:
+        return _read_within_limit(gzip.GzipFile(fileobj=io.BytesIO(data)), path)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path}: the gzip data is damaged or cut short; copy the file again") from None
+
+
+def _read_within_limit(file: io.BufferedIOBase, path: str | os.PathLike[str]) -> bytes:
+    data = bytearray()
+    while block := file.read(1 << 20):
+        data += block
+        if len(data) > MAX_TEXT_BYTES:
+            raise LimitError(f"{path}: holds over {MAX_TEXT_BYTES >> 20} MiB of text; split or prune it")
+    return bytes(data)
+
+
+def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
+    encoding = _evident_encoding(data)
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    refusal = InputError(
+        f"{path}:{line}: is not valid {(encoding or 'utf-8').upper()}; save the file as UTF-8"
+    )
+    # A file that is partly UTF-8 would be garbled by any single code page.
+    if encoding or b"\0" in data or any(map(_is_multibyte_utf8, data.splitlines())):
+        raise refusal
+    try:
+        text = data.decode("cp1252")
+    except UnicodeDecodeError:
+        raise refusal from None
+    logger.warning("%s:%d: is not UTF-8, so the file is read as Windows-1252", path, line)
+    return text
+
+
+def _evident_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in its spaces and Latin letters, whose high bytes are zero.
+    n_even, n_odd = data[:4096:2].count(0), data[1:4096:2].count(0)
+    if max(n_even, n_odd) > max(min(len(data), 4096) // 8, 8 * min(n_even, n_odd)):
+        return "utf-16-be" if n_even > n_odd else "utf-16-le"
+    return None
+
+
+def _is_multibyte_utf8(line: bytes) -> bool:
+    try:
+        return len(line.decode("utf-8")) < len(line)
+    except UnicodeDecodeError:
+        return False

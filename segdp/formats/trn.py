@@ -1,0 +1,41 @@
+"""The trn transcripts of sclite and Sphinx: ``label... (id)`` on each line."""
+
+import os
+import re
+from collections.abc import Iterable
+
+from segdp.errors import InputError
+from segdp.formats.text import read_lines
+
+# PocketSphinx puts the path's score after the id. An id may hold one level of brackets, as in "take(2)".
+_ID = re.compile(r"\(\s*((?:[^\s()]|\([^\s()]*\))+)(?:\s+-?\d+)?\s*\)$")
+
+
+def read_trn(path: str | os.PathLike[str]) -> dict[str, tuple[str, ...]]:
+    """The labels of each id, in file order."""
+    return parse_trn(read_lines(path), os.fspath(path))
+
+
+def parse_trn(lines: list[str], source: str, first_line: int = 1) -> dict[str, tuple[str, ...]]:
+    """`read_trn` on lines that are already read."""
+    transcripts = {}
+    for number, line in enumerate(map(str.strip, lines), first_line):
+        if not line or line.startswith(";;"):
+            continue
+        match = _ID.search(line)
+        if match is None:
+            raise InputError(f"{source}:{number}: the line has no id; end it with one in brackets: (id)")
+        if match[1] in transcripts:
+            raise InputError(f"{source}:{number}: a second transcript for {match[1]!r}; remove or rename one")
+        transcripts[match[1]] = tuple(line[: match.start()].split())
+    return transcripts
+
+
+def is_trn_line(line: str) -> bool:
+    """Whether a line ends with an id in brackets."""
+    return _ID.search(line.rstrip()) is not None
+
+
+def trn_line(id: str, labels: Iterable[str]) -> str:
+    """One utterance's line."""
+    return " ".join([*labels, f"({id})\n"])
