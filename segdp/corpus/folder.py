@@ -1,0 +1,28 @@
+"""Plain audio files, alone or in folders, with any labels beside them."""
+
+from pathlib import Path
+
+from segdp.corpus.ids import as_id, duplicate_error, sorted_by_id, with_distinct_ids
+from segdp.corpus.listing import Recording, lone_recording
+from segdp.corpus.sidecars import with_sidecar_labels
+from segdp.corpus.utterance import Corpus, Utterance
+
+
+def read_folder(root: Path, recordings: list[Recording], *, labels: bool) -> Corpus:
+    """A sub-folder names its files' speaker. A file directly in `root` is its own speaker."""
+    utterances = []
+    for recording in recordings:
+        id, folder = as_id(recording.stem), recording.audio.parent
+        if recording.copies:
+            raise duplicate_error(id, recording.audio, recording.copies[0])
+        speaker = id if folder == root else as_id("_".join(folder.relative_to(root).parts))
+        utterance = Utterance(id, recording.audio, speaker)
+        utterances.append(with_sidecar_labels(utterance, recording) if labels else utterance)
+    return Corpus(root, "folder", sorted_by_id(with_distinct_ids(utterances)))
+
+
+def read_file(audio: Path, *, labels: bool) -> Corpus:
+    """One audio file as a corpus."""
+    recording = lone_recording(audio, sidecars=labels)
+    id = as_id(recording.stem)
+    return Corpus(audio.parent, "file", (with_sidecar_labels(Utterance(id, audio, id), recording),))

@@ -1,0 +1,78 @@
+"""Tells which layout a path has, and hands it to that layout's reader."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from segdp.corpus import folder, kaldi, librispeech, sphinx, timit
+from segdp.corpus.ids import with_distinct_ids
+from segdp.corpus.listing import find_recordings, list_files
+from segdp.corpus.utterance import Corpus, Utterance
+from segdp.errors import InputError, SegdpError
+
+
+def read_corpus(path: str | os.PathLike[str], *, labels: bool = True) -> Corpus:
+    """Read a corpus in any known layout, a folder of audio, or one audio file.
+
+    With ``labels=False`` no transcript or label file is opened. Audio is opened only to turn label times in
+    seconds into samples, and a bad audio file fails when its utterance is read.
+    """
+    path = Path(path)
+    try:
+        os.stat(path)
+        corpus = _read_folder(path, labels) if path.is_dir() else _read_file(path, labels)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    if not corpus.utterances:
+        raise InputError(
+            f"{path}: holds no utterance; tried the Kaldi (wav.scp), Sphinx (etc/*.fileids), TIMIT and "
+            "LibriSpeech layouts, and plain WAV, SPHERE, FLAC, Ogg or MP3 files"
+        )
+    return corpus
+
+
+def read_inputs(
+    paths: Iterable[str | os.PathLike[str]], *, labels: bool = True
+) -> tuple[list[Utterance], list[SegdpError]]:
+    """The utterances of several inputs, sorted by distinct ids, and the errors of the inputs that failed.
+
+    An utterance that is given twice is kept once, and the repetition is among the errors.
+    """
+    utterances: dict[tuple[object, ...], Utterance] = {}
+    errors: list[SegdpError] = []
+    for path in paths:
+        try:
+            corpus = read_corpus(path, labels=labels)
+        except SegdpError as error:
+            errors.append(error)
+            continue
+        found = {(u.id, os.path.abspath(u.audio), u.span, u.channel): u for u in corpus.utterances}
+        if repeated := [utterance.id for key, utterance in found.items() if key in utterances]:
+            more = f" and {len(repeated) - 1} more" if len(repeated) > 1 else ""
+            errors.append(
+                InputError(f"{path}: is a duplicate of {repeated[0]!r}{more}; give each input once")
+            )
+        utterances.update(found.items())
+    return sorted(with_distinct_ids(list(utterances.values())), key=lambda utterance: utterance.id), errors
+
+
+def _read_file(path: Path, labels: bool) -> Corpus:
+    if path.suffix == ".fileids":
+        return sphinx.read_sphinx([path], labels=labels)
+    if path.suffix == ".scp":
+        return kaldi.read_kaldi(path, labels=labels)
+    return folder.read_file(path, labels=labels)
+
+
+def _read_folder(root: Path, labels: bool) -> Corpus:
+    if (root / "wav.scp").is_file():
+        return kaldi.read_kaldi(root / "wav.scp", labels=labels)
+    if file_lists := sphinx.find_file_lists(root):
+        return sphinx.read_sphinx(file_lists, labels=labels)
+    files = list_files(root)
+    recordings = find_recordings(files)
+    if timit.is_timit(recordings):
+        return timit.read_timit(root, recordings, labels=labels)
+    if librispeech.is_librispeech(files, recordings):
+        return librispeech.read_librispeech(root, files, recordings, labels=labels)
+    return folder.read_folder(root, recordings, labels=labels)

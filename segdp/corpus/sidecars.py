@@ -1,0 +1,142 @@
+"""Labels in the files beside a recording: .phn, .wrd, .TextGrid, .lab and .txt, trusted in that order."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from segdp.corpus.listing import Recording
+from segdp.corpus.utterance import Label, Utterance, spoken_words
+from segdp.errors import InputError
+from segdp.formats.audio import audio_info
+from segdp.formats.htk_labels import parse_lab
+from segdp.formats.text import read_lines
+from segdp.formats.textgrid import read_textgrid
+from segdp.formats.timit_labels import read_timit_labels
+
+# TIMIT opens a prompt with its first and last sample.
+_SAMPLE_RANGE = re.compile(r"\s*0\s+[1-9]\d{3,}\s+(?=[^\d\s])")
+_TIMED_LINE = re.compile(r"\s*(\d+(?:\.\d*)?)\s+(\d+(?:\.\d*)?)\s+[^\d\s]|\s*\d+\s+\d{5,}\s+\d")
+_PHONE_TIER = re.compile(r"\b(phones?|phonemes?|phonetic|phn|segments?|mau)\b")
+_WORD_TIER = re.compile(r"\b(words?|wrd|ort)\b")
+
+
+@dataclass(frozen=True)
+class _Labels:
+    words: tuple[str, ...] | None = None
+    timed_phones: tuple[Label, ...] | None = None
+    timed_words: tuple[Label, ...] | None = None
+
+
+def with_sidecar_labels(utterance: Utterance, recording: Recording) -> Utterance:
+    """The utterance with each kind of label taken from the most trusted file that has it."""
+    found = [
+        reader(recording.sidecars[suffix], recording.audio)
+        for suffix, reader in _READERS.items()
+        if suffix in recording.sidecars
+    ]
+    return replace(
+        utterance,
+        words=next((labels.words for labels in found if labels.words), _empty_or_unknown(found)),
+        timed_phones=next((labels.timed_phones for labels in found if labels.timed_phones), None),
+        timed_words=next((labels.timed_words for labels in found if labels.timed_words), None),
+    )
+
+
+def _empty_or_unknown(found: list[_Labels]) -> tuple[str, ...] | None:
+    return () if any(labels.words is not None for labels in found) else None
+
+
+def _read_phn(path: Path, audio: Path) -> _Labels:
+    return _Labels(
+        timed_phones=tuple(Label(text, start, end) for start, end, text in read_timit_labels(path))
+    )
+
+
+def _read_wrd(path: Path, audio: Path) -> _Labels:
+    labels = tuple(Label(text, start, end) for start, end, text in read_timit_labels(path))
+    return _Labels(spoken_words(label.text for label in labels), timed_words=labels)
+
+
+def _read_txt(path: Path, audio: Path) -> _Labels:
+    return _plain_transcript(read_lines(path))
+
+
+def _plain_transcript(lines: list[str]) -> _Labels:
+    text = " ".join(lines)
+    if match := _SAMPLE_RANGE.match(text):
+        text = text[match.end() :]
+    return _Labels(spoken_words(text.split()))
+
+
+def _read_lab(path: Path, audio: Path) -> _Labels:
+    """HTK's timed labels, or the plain transcript that Montreal Forced Aligner keeps under this suffix."""
+    lines = read_lines(path)
+    stripped = [line.strip() for line in lines]
+    if "#" in stripped:
+        raise InputError(f"{path}: is an ESPS/Festival label file; convert it to 'start end label' lines")
+    if not any(map(_TIMED_LINE.match, lines)):
+        return _plain_transcript(lines)
+    levels = []
+    for level in parse_lab(lines, str(path))[:2]:
+        levels.append([(x.start, x.end, x.text) for x in level if x.start is not None and x.end is not None])
+        if len(levels[-1]) < len(level):
+            raise InputError(f"{path}: only some labels have both times; write 'start end label' throughout")
+    phones, words = (*levels, [])[:2]
+    # No speech is this fast, but sample counts read as HTK's ticks are.
+    if phones and max(end for _, end, _ in phones) < 0.005 * len(phones):
+        raise InputError(f"{path}: the times are too small for units of 100 ns; if samples, name it .phn")
+    return _from_seconds(phones, words, audio)
+
+
+def _read_textgrid(path: Path, audio: Path) -> _Labels:
+    tiers = read_textgrid(path)
+    plain = {name: name.lower().replace("_", " ") for name in tiers}
+    phone_tiers = [name for name in tiers if _PHONE_TIER.search(plain[name])]
+    word_tiers = [name for name in tiers if _WORD_TIER.search(plain[name]) and name not in phone_tiers]
+    if not phone_tiers and not word_tiers:
+        word_tiers = list(tiers)
+    if len(phone_tiers) > 1 or len(word_tiers) > 1:
+        raise InputError(
+            f"{path}: cannot choose among the tiers {', '.join(map(repr, tiers))}; "
+            "name just one 'words' and at most one 'phones'"
+        )
+    phones = tiers[phone_tiers[0]] if phone_tiers else []
+    words = tiers[word_tiers[0]] if word_tiers else []
+    # Aligners leave silence unlabelled, but a phone model has to learn it.
+    return _from_seconds(_with_silences(phones), words, audio)
+
+
+def _with_silences(phones: Iterable[tuple[float, float, str]]) -> list[tuple[float, float, str]]:
+    filled: list[tuple[float, float, str]] = []
+    for start, end, text in phones:
+        if start > (previous_end := filled[-1][1] if filled else 0.0):
+            filled.append((previous_end, start, "sil"))
+        filled.append((start, end, text))
+    return filled
+
+
+def _from_seconds(
+    phones: list[tuple[float, float, str]], words: list[tuple[float, float, str]], audio: Path
+) -> _Labels:
+    spoken = spoken_words(text for _, _, text in words) or None
+    try:
+        rate = audio_info(audio).sample_rate
+    except InputError:
+        return _Labels(spoken)  # The same error names the audio when the utterance is read.
+
+    def in_samples(intervals: list[tuple[float, float, str]]) -> tuple[Label, ...]:
+        return tuple(Label(text, round(start * rate), round(end * rate)) for start, end, text in intervals)
+
+    # Intervals that hold whole sentences say nothing of where each word lies.
+    single = all(len(text.split()) == 1 for _, _, text in words)
+    return _Labels(spoken, in_samples(phones), in_samples(words) if single else None)
+
+
+_READERS = {
+    ".phn": _read_phn,
+    ".wrd": _read_wrd,
+    ".textgrid": _read_textgrid,
+    ".lab": _read_lab,
+    ".txt": _read_txt,
+}
