@@ -9,24 +9,66 @@ from typing import TYPE_CHECKING, Any
 from segdp._version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from segdp.corpus import Utterance, read_inputs
+    from segdp.decoding.decoder import Decoder
+    from segdp.decoding.options import DecodeOptions
+    from segdp.decoding.output import write_results
+    from segdp.decoding.result import Result, Segment
+    from segdp.decoding.scores import decode_scores
     from segdp.errors import InputError, LimitError, NoPathError, OptionError, SegdpError
+    from segdp.evaluation.error_rates import ErrorCounts
+    from segdp.model.model import Model
+    from segdp.model.storage import load_model, save_model
+    from segdp.progress import Progress
+    from segdp.training.options import TrainOptions
+    from segdp.training.trainer import train
 
 # A name's module is imported on first use, so that decoding never waits for SciPy or Matplotlib.
 _HOMES = {
+    "DecodeOptions": "decoding.options",
+    "Decoder": "decoding.decoder",
+    "ErrorCounts": "evaluation.error_rates",
     "InputError": "errors",
     "LimitError": "errors",
+    "Model": "model.model",
     "NoPathError": "errors",
     "OptionError": "errors",
+    "Progress": "progress",
+    "Result": "decoding.result",
     "SegdpError": "errors",
+    "Segment": "decoding.result",
+    "TrainOptions": "training.options",
+    "Utterance": "corpus",
+    "decode_scores": "decoding.scores",
+    "load_model": "model.storage",
+    "read_inputs": "corpus",
+    "save_model": "model.storage",
+    "train": "training.trainer",
+    "write_results": "decoding.output",
 }
 
 __all__ = [
+    "DecodeOptions",
+    "Decoder",
+    "ErrorCounts",
     "InputError",
     "LimitError",
+    "Model",
     "NoPathError",
     "OptionError",
+    "Progress",
+    "Result",
     "SegdpError",
+    "Segment",
+    "TrainOptions",
+    "Utterance",
     "__version__",
+    "decode_scores",
+    "load_model",
+    "read_inputs",
+    "save_model",
+    "train",
+    "write_results",
 ]
 
 

@@ -1,0 +1,99 @@
+"""The ``segdp`` command: finds the subcommand, and turns whatever stops it into a line and an exit status."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+import segdp
+from segdp.cli.console import logging_to_stderr, print_error
+
+# The command NAME is the function NAME in segdp/cli/NAME.py.
+COMMANDS = ("decode", "train", "score", "info", "mix")
+
+FAILED = 1
+WRONG_CALL = 2
+# What a shell reports for SIGINT and SIGPIPE.
+INTERRUPTED = 130
+PIPE_CLOSED = 141
+
+# Typer exports this class only through its subclass.
+_UsageError: Any = typer.BadParameter.__base__
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, by default the process's own, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
+    try:
+        with logging_to_stderr():
+            status = _run(list(sys.argv[1:] if arguments is None else arguments))
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        return PIPE_CLOSED
+    except _UsageError as error:
+        command = error.ctx.command_path if error.ctx else "segdp"
+        print_error(f"{' '.join(error.format_message().split())} (see '{command} --help')")
+        return WRONG_CALL
+    except segdp.SegdpError as error:
+        print_error(error)
+        return WRONG_CALL if isinstance(error, segdp.OptionError) else FAILED
+    except MemoryError:
+        print_error("out of memory; use fewer --jobs, or split the input")
+        return FAILED
+    except OSError as error:
+        print_error(f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error)
+        return FAILED
+    finally:
+        _settle_stdout()
+
+
+def _run(arguments: list[str]) -> int:
+    if arguments[:1] == ["--version"]:
+        print(f"segdp {segdp.__version__}")
+        return 0
+    app = typer.Typer(
+        add_completion=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    # Importing a command costs start-up time, so the whole list is loaded only where it may be shown.
+    if arguments and arguments[0] in COMMANDS:
+        names, program, arguments = arguments[:1], f"segdp {arguments[0]}", arguments[1:]
+    else:
+        names, program = list(COMMANDS), "segdp"
+        app.callback()(_overview)
+    for name in names:
+        app.command(name)(getattr(import_module(f"segdp.cli.{name}"), name))
+    command = typer.main.get_command(app)
+    if program == "segdp" and not arguments:
+        print(command.get_help(command.make_context(program, [], resilient_parsing=True)), file=sys.stderr)
+        return WRONG_CALL
+    try:
+        with command.make_context(program, arguments) as context:
+            command.invoke(context)
+    except typer.Exit as stop:
+        return stop.exit_code
+    return 0
+
+
+def _overview(
+    version: Annotated[bool, typer.Option("--version", help="Show the version and exit.")] = False,
+) -> None:
+    """Multi-band speech recognition with exact asynchronous decoding."""
+
+
+def _settle_stdout() -> None:
+    """Discard output that cannot be written, or Python would try again as it exits, and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        with open(os.devnull, "wb") as null:
+            os.dup2(null.fileno(), sys.stdout.fileno())

@@ -1,0 +1,1 @@
+"""Error rates, their significance, confusions and asynchrony statistics."""

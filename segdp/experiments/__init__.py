@@ -1,0 +1,1 @@
+"""Jobs over whole corpora: noise mixing, comparisons, recipes and reports."""

@@ -1,0 +1,133 @@
+"""Work on threads, with results that do not depend on how many there are.
+
+The kernels release the GIL, so threads run side by side and share one copy of the model.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
+from itertools import chain, islice
+from numbers import Integral
+from typing import Any, TypeVar
+
+from segdp.errors import OptionError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Enough work in hand that one long utterance does not leave the other threads idle.
+_IN_FLIGHT_PER_JOB = 4
+
+_worker = threading.local()
+
+
+class Stopped(BaseException):
+    """Unwinds a worker whose result nobody waits for. Like Ctrl-C, it passes ``except Exception``."""
+
+
+def ordered_map(
+    function: Callable[[Item], Result], items: Iterable[Item], *, jobs: int | None
+) -> Generator[Result, None, None]:
+    """Yield ``function(item)`` for each item, lazily and in order, on `jobs` threads (None: every core).
+
+    An exception is raised where its item's result was due. That, Ctrl-C or closing the iterator cancels the
+    items that have not started, and stops the others at their next `check_stop`.
+    """
+    return _map(function, iter(items), count_jobs(jobs))
+
+
+def count_jobs(jobs: int | None) -> int:
+    """The number of threads that a `jobs` option stands for."""
+    if jobs is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not isinstance(jobs, Integral) or jobs < 1:
+        raise OptionError(f"jobs must be a whole number from 1 up, not {jobs!r}; omit it to use every core")
+    return int(jobs)
+
+
+def stop_requested() -> bool:
+    """Whether this thread works for a map that was abandoned."""
+    stop = getattr(_worker, "stop", None)
+    return stop is not None and stop.is_set()
+
+
+def check_stop() -> None:
+    """Call this between blocks of work: it raises `Stopped` where `stop_requested`."""
+    if stop_requested():
+        raise Stopped
+
+
+def _map(
+    function: Callable[[Item], Result], items: Iterator[Item], n_jobs: int
+) -> Generator[Result, None, None]:
+    # A map inside a worker stays on that thread, since the outer map has taken the cores.
+    head = [] if n_jobs == 1 or hasattr(_worker, "stop") else list(islice(items, 2))
+    with _blas.one_thread():
+        if len(head) == 2:
+            yield from _map_on_threads(function, chain(head, items), n_jobs)
+        else:
+            for item in chain(head, items):
+                check_stop()
+                yield function(item)
+
+
+def _map_on_threads(
+    function: Callable[[Item], Result], items: Iterator[Item], n_jobs: int
+) -> Iterator[Result]:
+    from concurrent.futures import ThreadPoolExecutor
+
+    stop = threading.Event()
+
+    def enlist() -> None:
+        _worker.stop = stop
+        _blas.limit_this_thread()
+
+    pool = ThreadPoolExecutor(n_jobs, thread_name_prefix="segdp", initializer=enlist)
+    try:
+        in_flight = deque(pool.submit(function, item) for item in islice(items, n_jobs * _IN_FLIGHT_PER_JOB))
+        while in_flight:
+            yield in_flight.popleft().result()
+            in_flight.extend(pool.submit(function, item) for item in islice(items, 1))
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+class _BlasLimit:
+    """Holds BLAS to one thread while any map runs, since its sums depend on its thread count.
+
+    The setting belongs to the process and maps may end in any order, so the last one out restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._n_maps = 0
+        self._libraries: Any = None
+        self._limit: Any = None
+
+    @contextmanager
+    def one_thread(self) -> Iterator[None]:
+        from threadpoolctl import ThreadpoolController
+
+        with self._lock:
+            if not self._n_maps:
+                self._libraries = ThreadpoolController().select(user_api="blas")
+                self._limit = self._libraries.limit(limits=1)
+            self._n_maps += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._n_maps -= 1
+                if not self._n_maps:
+                    self._limit.restore_original_limits()
+
+    def limit_this_thread(self) -> None:
+        """A BLAS built on OpenMP keeps its setting per thread."""
+        with self._lock:
+            self._libraries.limit(limits=1)
+
+
+_blas = _BlasLimit()
