@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from segdp.decoding.scores import decode_scores
     from segdp.errors import InputError, LimitError, NoPathError, OptionError, SegdpError
     from segdp.evaluation.error_rates import ErrorCounts
+    from segdp.evaluation.report import ScoreReport
+    from segdp.evaluation.scoring import score
+    from segdp.experiments.mixing import MixResult, mix
     from segdp.model.model import Model
     from segdp.model.storage import load_model, save_model
     from segdp.progress import Progress
@@ -30,19 +33,23 @@ _HOMES = {
     "ErrorCounts": "evaluation.error_rates",
     "InputError": "errors",
     "LimitError": "errors",
+    "MixResult": "experiments.mixing",
     "Model": "model.model",
     "NoPathError": "errors",
     "OptionError": "errors",
     "Progress": "progress",
     "Result": "decoding.result",
+    "ScoreReport": "evaluation.report",
     "SegdpError": "errors",
     "Segment": "decoding.result",
     "TrainOptions": "training.options",
     "Utterance": "corpus",
     "decode_scores": "decoding.scores",
     "load_model": "model.storage",
+    "mix": "experiments.mixing",
     "read_inputs": "corpus",
     "save_model": "model.storage",
+    "score": "evaluation.scoring",
     "train": "training.trainer",
     "write_results": "decoding.output",
 }
@@ -53,11 +60,13 @@ __all__ = [
     "ErrorCounts",
     "InputError",
     "LimitError",
+    "MixResult",
     "Model",
     "NoPathError",
     "OptionError",
     "Progress",
     "Result",
+    "ScoreReport",
     "SegdpError",
     "Segment",
     "TrainOptions",
@@ -65,8 +74,10 @@ __all__ = [
     "__version__",
     "decode_scores",
     "load_model",
+    "mix",
     "read_inputs",
     "save_model",
+    "score",
     "train",
     "write_results",
 ]
