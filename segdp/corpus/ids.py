@@ -1,6 +1,7 @@
 """Utterance ids: one word each, and never two alike."""
 
 import os
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -12,7 +13,8 @@ from segdp.errors import InputError
 
 def as_id(name: str) -> str:
     """A file's name as an id: valid Unicode, with no white space, which ends an id in every text format."""
-    return "_".join(os.fsencode(name).decode(errors="backslashreplace").split()) or "_"
+    text = unicodedata.normalize("NFC", os.fsencode(name).decode(errors="backslashreplace"))
+    return "_".join(text.split()) or "_"
 
 
 def with_distinct_ids(utterances: Sequence[Utterance]) -> list[Utterance]:
@@ -56,7 +58,14 @@ def _longer_ids(id: str, paths: list[Path], taken: set[str]) -> list[str]:
     for with_suffix in (False, True):
         for depth in range(max(len(path.parts) for path in paths)):
             names = [
-                as_id("_".join([*path.parts[1:-1][::-1][:depth][::-1], id + with_suffix * path.suffix]))
+                as_id(
+                    "_".join(
+                        [
+                            *path.parts[max(len(path.parts) - 1 - depth, 1) : -1],
+                            id + with_suffix * path.suffix,
+                        ]
+                    )
+                )
                 for path in paths
             ]
             if usable(names):

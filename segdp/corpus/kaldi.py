@@ -44,8 +44,8 @@ def read_kaldi(wav_scp: Path, *, labels: bool) -> Corpus:
 
 
 def _locate(name: str, root: Path) -> Path:
-    """Find a relative path from the data folder, from the recipe's folder above it, or from here."""
-    bases = [root, *list(Path(os.path.abspath(root)).parents)[:3], Path()]
+    """Find a relative path from the data folder, from here, or from the recipe's folder above the data."""
+    bases = [root, Path(), *Path(os.path.abspath(root)).parents[:3]]
     spellings = dict.fromkeys([os.path.expanduser(name), name.replace("\\", "/")])
     candidates = (base / spelling for spelling in spellings for base in bases)
     return next(filter(os.path.exists, candidates), Path(name))

@@ -1,7 +1,6 @@
 """Labels in the files beside a recording: .phn, .wrd, .TextGrid, .lab and .txt, trusted in that order."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -10,13 +9,19 @@ from segdp.corpus.utterance import Label, Utterance, spoken_words
 from segdp.errors import InputError
 from segdp.formats.audio import audio_info
 from segdp.formats.htk_labels import parse_lab
-from segdp.formats.text import read_lines
-from segdp.formats.textgrid import read_textgrid
+from segdp.formats.text import finite_number, read_lines, split_fields
+from segdp.formats.textgrid import Interval, read_textgrid
 from segdp.formats.timit_labels import read_timit_labels
 
 # TIMIT opens a prompt with its first and last sample.
 _SAMPLE_RANGE = re.compile(r"\s*0\s+[1-9]\d{3,}\s+(?=[^\d\s])")
-_TIMED_LINE = re.compile(r"\s*(\d+(?:\.\d*)?)\s+(\d+(?:\.\d*)?)\s+[^\d\s]|\s*\d+\s+\d{5,}\s+\d")
+# A transcript may open with numbers too, but not with ones of these sizes and forms.
+_TIMED_LINE = re.compile(
+    r"""\s* ( \d*[.,]\d+ \s+ [\d.,]+ | \d+ \s+ (\d*[.,]\d+ | \d{3,}) ) \s+ \S    # start end label
+      | \s* \d{6,} \s+ \S+ \s*$                                            # start label""",
+    re.VERBOSE,
+)
+_AUDACITY_LINE = re.compile(r"\d+[.,]\d+\t\d+[.,]\d+\t")
 _PHONE_TIER = re.compile(r"\b(phones?|phonemes?|phonetic|phn|segments?|mau)\b")
 _WORD_TIER = re.compile(r"\b(words?|wrd|ort)\b")
 
@@ -59,7 +64,18 @@ def _read_wrd(path: Path, audio: Path) -> _Labels:
 
 
 def _read_txt(path: Path, audio: Path) -> _Labels:
-    return _plain_transcript(read_lines(path))
+    """A transcript, or the label track that Audacity exports under this suffix."""
+    lines = read_lines(path)
+    if not any(map(_AUDACITY_LINE.match, lines)):
+        return _plain_transcript(lines)
+    words = []
+    for number, fields in split_fields(lines):
+        start, end = map(finite_number, fields[:2]) if len(fields) > 1 else (None, None)
+        if start is None or end is None or not 0 <= start <= end:
+            raise InputError(f"{path}:{number}: write 'start end label', in seconds with a decimal point")
+        if fields[2:]:
+            words.append((start, end, " ".join(fields[2:])))
+    return _from_seconds([], words, audio)
 
 
 def _plain_transcript(lines: list[str]) -> _Labels:
@@ -72,8 +88,7 @@ def _plain_transcript(lines: list[str]) -> _Labels:
 def _read_lab(path: Path, audio: Path) -> _Labels:
     """HTK's timed labels, or the plain transcript that Montreal Forced Aligner keeps under this suffix."""
     lines = read_lines(path)
-    stripped = [line.strip() for line in lines]
-    if "#" in stripped:
+    if any(line.strip() == "#" for line in lines):
         raise InputError(f"{path}: is an ESPS/Festival label file; convert it to 'start end label' lines")
     if not any(map(_TIMED_LINE.match, lines)):
         return _plain_transcript(lines)
@@ -104,33 +119,37 @@ def _read_textgrid(path: Path, audio: Path) -> _Labels:
     phones = tiers[phone_tiers[0]] if phone_tiers else []
     words = tiers[word_tiers[0]] if word_tiers else []
     # Aligners leave silence unlabelled, but a phone model has to learn it.
-    return _from_seconds(_with_silences(phones), words, audio)
+    return _from_seconds(phones, words, audio, blank="sil")
 
 
-def _with_silences(phones: Iterable[tuple[float, float, str]]) -> list[tuple[float, float, str]]:
-    filled: list[tuple[float, float, str]] = []
-    for start, end, text in phones:
-        if start > (previous_end := filled[-1][1] if filled else 0.0):
-            filled.append((previous_end, start, "sil"))
-        filled.append((start, end, text))
-    return filled
-
-
-def _from_seconds(
-    phones: list[tuple[float, float, str]], words: list[tuple[float, float, str]], audio: Path
-) -> _Labels:
+def _from_seconds(phones: list[Interval], words: list[Interval], audio: Path, blank: str = "") -> _Labels:
+    """Timed labels in samples. Stretches without a phone get the label `blank`, if there is one."""
     spoken = spoken_words(text for _, _, text in words) or None
     try:
-        rate = audio_info(audio).sample_rate
+        info = audio_info(audio)
     except InputError:
         return _Labels(spoken)  # The same error names the audio when the utterance is read.
 
-    def in_samples(intervals: list[tuple[float, float, str]]) -> tuple[Label, ...]:
+    def in_samples(intervals: list[Interval]) -> tuple[Label, ...]:
+        rate = info.sample_rate
         return tuple(Label(text, round(start * rate), round(end * rate)) for start, end, text in intervals)
 
+    timed_phones = in_samples(phones)
+    if blank and timed_phones:
+        timed_phones = _with_gaps_filled(timed_phones, info.n_samples, blank)
     # Intervals that hold whole sentences say nothing of where each word lies.
     single = all(len(text.split()) == 1 for _, _, text in words)
-    return _Labels(spoken, in_samples(phones), in_samples(words) if single else None)
+    return _Labels(spoken, timed_phones, in_samples(words) if single else None)
+
+
+def _with_gaps_filled(labels: tuple[Label, ...], n_samples: int, text: str) -> tuple[Label, ...]:
+    filled, reached = [], 0
+    for label in labels:
+        if reached < label.start:
+            filled.append(Label(text, reached, label.start))
+        filled.append(label)
+        reached = label.end
+    return (*filled, Label(text, reached, n_samples)) if reached < n_samples else tuple(filled)
 
 
 _READERS = {

@@ -11,14 +11,13 @@ from collections.abc import Iterator
 from segdp.errors import InputError
 from segdp.formats.text import read_lines
 
-# The word, its symbols as written (phones and syllable marks), and the pronunciation's log probability.
-Entry = tuple[str, list[str], float]
+# The word, its phones and syllable marks as written, with spaces between, and their log probability.
+Entry = tuple[str, str, float]
 
 _VARIANT = re.compile(r"(?<=.)(\(\d+\)|~(n|v|adj|v_past|v_pres))$")
 _COMMENT = re.compile(r"\s(#|;;;).*")
 # Bare digits are phones in SAMPA, so alone they do not make a probability.
 _DECIMAL = re.compile(r"[-+]?(\d*[.,]\d+|\d+\.)([eE][-+]?\d+)?|\d+[eE]-\d+")
-_NUMBER_START = frozenset("0123456789.,-+")
 
 
 def read_lexicon(path: str | os.PathLike[str]) -> Iterator[Entry]:
@@ -43,26 +42,32 @@ def parse_lexicon(lines: list[str], source: str) -> Iterator[Entry]:
     weighted = all(re.match(r"\S+\s+[\d.,]", text) for _, text in rows)
 
     for number, text in rows:
-        word, *symbols = _join_phrase(text).split() if tabbed else text.split()
-        log_probability = 0.0
-        if symbols and symbols[0][0] == "[" and symbols[0][-1] == "]" and len(symbols) > 1:
-            del symbols[0]
-        if symbols and symbols[0][0] in _NUMBER_START:
-            log_probability = _take_probability(symbols, weighted, f"{source}:{number}")
-        if symbols and symbols[0][0] == "/" and symbols[-1][-1] == "/":
-            symbols = " ".join(symbols)[1:-1].split()
-        if not symbols:
+        fields = (_join_phrase(text) if tabbed else text).split(None, 1)
+        word, phones, log_probability = fields[0], fields[1] if len(fields) == 2 else "", 0.0
+        # Nearly every line goes straight from its word to a letter, and needs no closer look.
+        if not phones[:1].isalpha():
+            phones, log_probability = _parse_columns(phones.split(), weighted, f"{source}:{number}")
+        if not phones.strip(".- "):
             raise InputError(f"{source}:{number}: {word!r} has no phones; add them, separated by spaces")
         if word[-1] == ")" or "~" in word:
             word = _VARIANT.sub("", word)
-        yield word, symbols, log_probability
+        yield word, phones, log_probability
+
+
+def _parse_columns(symbols: list[str], weighted: bool, where: str) -> tuple[str, float]:
+    """The phones and the log probability in what follows a word."""
+    if len(symbols) > 1 and symbols[0][0] == "[" and symbols[0][-1] == "]":
+        del symbols[0]
+    log_probability = _take_probability(symbols, weighted, where) if symbols else 0.0
+    phones = " ".join(symbols)
+    return phones[1:-1] if phones.startswith("/") and phones.endswith("/") else phones, log_probability
 
 
 def _join_phrase(text: str) -> str:
     """Keep "new york<TAB>n uw ..." from becoming the word "new" with the phone "york"."""
     word, rest = text.split("\t", 1)
     parts = word.split()
-    return text if parts[-1][0] in _NUMBER_START or parts[-1][0] == "[" else f"{'_'.join(parts)} {rest}"
+    return text if parts[-1][0] in "[.0123456789" else f"{'_'.join(parts)} {rest}"
 
 
 def _take_probability(symbols: list[str], weighted: bool, where: str) -> float:

@@ -4,7 +4,6 @@ import codecs
 import gzip
 import io
 import logging
-import math
 import os
 import unicodedata
 import zlib
@@ -13,6 +12,7 @@ from pathlib import Path
 from segdp.errors import InputError, LimitError
 
 MAX_TEXT_BYTES = 1 << 29
+_MAX_NUMBER = 1e100  # past any time or score, and safe to multiply
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -59,7 +59,7 @@ def finite_number(field: str) -> float | None:
         value = float(field)
     except ValueError:
         return None
-    return value if math.isfinite(value) and "_" not in field else None
+    return value if abs(value) < _MAX_NUMBER and "_" not in field else None
 
 
 def _read_bytes(path: str | os.PathLike[str]) -> bytes:

@@ -1,4 +1,7 @@
-"""Praat TextGrids, in the long and the short text form."""
+"""Praat TextGrids, in the long and the short text form.
+
+They are parsed here because praatio 6.2 drops the sign of a time and accepts a file that was cut short.
+"""
 
 import os
 import re
