@@ -1,0 +1,102 @@
+"""Whatever is done to a file's bytes, its reader gives a result or a one-line SegdpError.
+
+Set SEGDP_MUTATIONS to try more than the default number of files for each reader.
+"""
+
+import io
+import os
+import random
+
+import numpy as np
+import pytest
+import soundfile
+
+from segdp.corpus import read_corpus
+from segdp.errors import SegdpError
+from segdp.formats.arpa import read_arpa
+from segdp.formats.audio import read_audio, write_wav
+from segdp.formats.textgrid import textgrid_text
+from segdp.formats.toml import read_toml
+from segdp.formats.transcripts import read_transcripts
+from segdp.language.lexicon import Lexicon
+
+N_MUTATIONS = int(os.environ.get("SEGDP_MUTATIONS", "150"))
+PIECES = [bytes([byte]) for byte in b"\0\xff\n\t \"'\\()[]#/.,-|09"]
+PIECES += [b"nan", b"1e999", b"1e308", b"9" * 5000, b"\xff" * 4, bytes(4), "\u00b2\u0663\u2028".encode()]
+
+
+def audio(format, subtype="PCM_16"):
+    buffer = io.BytesIO()
+    soundfile.write(buffer, np.linspace(-0.5, 0.5, 40), 8000, subtype, format=format)
+    return buffer.getvalue()
+
+
+def use_lexicon(path):
+    lexicon = Lexicon.read(path).for_phones(["AH", "b"])
+    assert all(variant.phones for word in lexicon.words for variant in lexicon.lookup(word))
+
+
+def use_arpa(path):
+    model = read_arpa(path)
+    assert (model.log_matrix(model.words) < np.inf).all()
+
+
+def use_audio(path):
+    assert np.isfinite(read_audio(path)[0]).all()
+
+
+def use_corpus(path):
+    for utterance in read_corpus(path.parent).utterances:
+        utterance.read()
+
+
+CASES = {
+    "lexicon": (use_lexicon, b";;; x\na(2) 0.5 AH0 . B # y\nb\t[b]\tB IY1\nc /s iy1/\n"),
+    "arpa": (
+        use_arpa,
+        b"\\data\\\nngram 1=2\nngram 2=1\n\\1-grams:\n-1 a -1\n-99 <s> 0\n\\2-grams:\n-1 <s> a\n\\end\\",
+    ),
+    "toml": (read_toml, b'[a]\nb = [1, 2.5]\nc = "d"\n'),
+    "trn": (read_transcripts, b"a b (c)\nd (e -12)\n"),
+    "ctm": (read_transcripts, b"a 1 0.0 0.5 b 0.9\na 1 0.5 0.5 c\n"),
+    "mlf": (read_transcripts, b'#!MLF!#\n"*/a.lab"\n0 100 b -1.0 \\303\\251\n100 200 "c"\n.\n'),
+    "json": (read_transcripts, b'[{"id": "a", "labels": ["b"], "score": 1}]'),
+    "wav": (use_audio, audio("WAV")),
+    "open-wav": (use_audio, audio("WAV", "PCM_24").replace(b"data\x78", b"data\0")),
+    "float-wav": (use_audio, audio("WAVEX", "FLOAT")),
+    "sphere": (use_audio, audio("NIST")),
+    "flac": (use_audio, audio("FLAC")),
+    "a.phn": (use_corpus, b"0 100 h#\n100 200 a\n"),
+    "a.lab": (use_corpus, b"0 1000000 a b\n1000000 2000000 c\n"),
+    "a.txt": (use_corpus, b"0.0\t0.1\ta\n0.1\t0.2\tb\n"),
+    "a.TextGrid": (use_corpus, textgrid_text({"phones": [(0, 0.1, "a")]}, 0.2).encode()),
+    "wav.scp": (use_corpus, b"a a.wav\nb sox a.wav -t wav - remix 1 |\nc sph2pipe -c 1 a.wav |\n"),
+    "segments": (use_corpus, b"b a 0.0 0.1\nc a 0.1 -1\n"),
+    "a_train.fileids": (use_corpus, b"a\n./b/../a\n"),
+}
+
+
+def mutated(data, rng):
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(len(data) + 1)
+        piece = rng.choice([b"", rng.randbytes(1), rng.choice(PIECES), rng.choice(PIECES), data[:at][-9:]])
+        data = data[:at] + piece + data[at + rng.choice([0, 1, len(piece), len(piece), 6, len(data)]) :]
+    return data
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_mutated_files_give_a_result_or_one_line(tmp_path, name):
+    use, original = CASES[name]
+    write_wav(tmp_path / "a.wav", np.zeros(1600), 8000)
+    if name == "segments":
+        (tmp_path / "wav.scp").write_text("a a.wav\n")
+    rng = random.Random(name)
+    messages = []
+    for _ in range(N_MUTATIONS):
+        (tmp_path / name).write_bytes(mutated(original, rng))
+        try:
+            use(tmp_path / name)
+        except SegdpError as error:
+            messages.append(str(error))
+    assert messages
+    assert not [message for message in messages if "\n" in message]

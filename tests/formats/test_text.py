@@ -1,0 +1,87 @@
+import codecs
+import gzip
+import unicodedata
+
+import pytest
+
+from segdp.errors import InputError, LimitError
+from segdp.formats import text
+from segdp.formats.text import finite_number, read_fields, read_lines
+from segdp.formats.toml import read_toml
+
+LINES = ["café\tdon\u2019t", "", "naïve end"]
+TEXT = "\n".join(LINES) + "\n"
+FORMS = {
+    "utf-8": TEXT.encode(),
+    "bom": TEXT.encode("utf-8-sig"),
+    "joined-boms": "".join(f"\ufeff{line}\n" for line in LINES).encode(),
+    "utf-16-le": codecs.BOM_UTF16_LE + TEXT.encode("utf-16-le"),
+    "utf-16-be": codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
+    "utf-16-le-unmarked": TEXT.encode("utf-16-le"),
+    "utf-16-be-unmarked": TEXT.encode("utf-16-be"),
+    "utf-32": TEXT.encode("utf-32"),
+    "windows-1252": TEXT.encode("cp1252"),
+    "crlf": TEXT.replace("\n", "\r\n").encode(),
+    "cr": TEXT.replace("\n", "\r").encode(),
+    "no-final-newline": TEXT[:-1].encode(),
+    "decomposed": unicodedata.normalize("NFD", TEXT).encode(),
+    "gzip": gzip.compress(TEXT.encode("utf-16")),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_way_of_saving_gives_the_same_lines(tmp_path, form):
+    (tmp_path / "a").write_bytes(FORMS[form])
+    assert read_lines(tmp_path / "a") == LINES
+
+
+def test_a_guessed_code_page_is_announced(tmp_path, caplog):
+    (tmp_path / "a").write_bytes(b"one\ncaf\xe9\n")
+    read_lines(tmp_path / "a")
+    assert "a:2: is not UTF-8" in caplog.text
+
+
+def test_fields_keep_their_line_numbers(tmp_path):
+    (tmp_path / "a").write_bytes("\n \u0283\u00a0\u0259 \n\nx".encode())
+    assert read_fields(tmp_path / "a") == [(2, ["\u0283", "\u0259"]), (4, ["x"])]
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("é\n".encode() + "é\n".encode("cp1252"), "a:2: is not valid UTF-8"),
+        (b"some words\0and more of them", "binary"),
+        (gzip.compress(b"words " * 100)[:-9], "gzip"),
+    ],
+)
+def test_broken_text_is_refused(tmp_path, data, message):
+    (tmp_path / "a").write_bytes(data)
+    with pytest.raises(InputError, match=message):
+        read_lines(tmp_path / "a")
+
+
+@pytest.mark.parametrize("name", ["absent.txt", "."])
+def test_an_unreadable_path_is_named(tmp_path, name):
+    with pytest.raises(InputError, match="cannot be read") as error:
+        read_lines(tmp_path / name)
+    assert str(tmp_path / name) in str(error.value)
+
+
+def test_the_size_limit_applies_after_unzipping(tmp_path, monkeypatch):
+    monkeypatch.setattr(text, "MAX_TEXT_BYTES", 1000)
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"a" * 2000))
+    with pytest.raises(LimitError):
+        read_lines(tmp_path / "a.gz")
+
+
+def test_only_plain_finite_numbers_are_numbers():
+    assert finite_number("-1.5e2") == -150
+    assert [finite_number(field) for field in ("nan", "inf", "1_0", "1,5", "1e308")] == [None] * 5
+
+
+def test_toml_is_read_in_any_encoding_and_its_errors_have_a_line(tmp_path):
+    (tmp_path / "a.toml").write_bytes('["é"]\r\nx = "y"'.encode("utf-16"))
+    assert read_toml(tmp_path / "a.toml") == {"é": {"x": "y"}}
+    (tmp_path / "a.toml").write_text("x = 1\ny = 0,5\n")
+    with pytest.raises(InputError, match=r"a\.toml.*line 2"):
+        read_toml(tmp_path / "a.toml")
