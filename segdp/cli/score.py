@@ -1,0 +1,95 @@
+"""``segdp score``: error rates of hypotheses against references."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import segdp
+from segdp.cli.console import print_table
+
+_HEADER = ("speaker", "utterances", "tokens", "sub", "del", "ins", "errors", "token error", "string error")
+_LINE_WIDTH = 100
+
+
+def score(
+    reference: Annotated[Path, Argument(metavar="REF", help="Transcripts, or a labelled corpus.")],
+    hypothesis: Annotated[Path, Argument(metavar="HYP", help="Transcripts: text, trn, ctm, MLF or JSON.")],
+    label_map: Annotated[
+        str | None, Option("--map", metavar="timit39|FILE", help="Map the labels of both sides first.")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, Option(metavar="LABELS", help="Drop these from both sides: sil,sp or repeated.")
+    ] = None,
+    costs: Annotated[
+        str, Option(metavar="unit|sclite|htk", help="Costs of the alignment: 1/1/1, 4/3/3 or 10/7/7.")
+    ] = "unit",
+    words: Annotated[bool, Option("--words", help="Score words, without punctuation or case.")] = False,
+    lexicon: Annotated[
+        Path | None, Option(metavar="FILE", help="Score against the first pronunciations of REF's words.")
+    ] = None,
+    speakers: Annotated[Path | None, Option(metavar="FILE", help="Lines of 'id speaker' (utt2spk).")] = None,
+    ignore_case: Annotated[
+        bool | None,
+        Option("--ignore-case/--keep-case", help="By default case counts only where it tells labels apart."),
+    ] = None,
+    skip_missing: Annotated[
+        bool, Option("--skip-missing", help="Leave out references that have no hypothesis.")
+    ] = False,
+    alignments: Annotated[bool, Option("--alignments", help="Show each utterance's alignment.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Write JSON instead of a table.")] = False,
+) -> None:
+    """Count substitutions, deletions and insertions, overall and per speaker."""
+    report = segdp.score(
+        reference,
+        hypothesis,
+        label_map=label_map,
+        ignore=[label.strip() for listed in ignore or () for label in listed.split(",")],
+        costs=costs,
+        words=words,
+        lexicon=lexicon,
+        speakers=speakers,
+        ignore_case=ignore_case,
+        skip_missing=skip_missing,
+    )
+    if as_json:
+        print(json.dumps(report.to_dict(alignments=alignments), indent=2, ensure_ascii=False))
+        return
+    if alignments:
+        for id, pairs in report.alignments().items():
+            print(id)
+            _print_alignment(pairs)
+    rows = [_row(speaker, part) for speaker, part in report.by_speaker().items()]
+    print_table([*rows, _row("total", report)], header=_HEADER)
+
+
+def _row(name: str, report: segdp.ScoreReport) -> tuple[object, ...]:
+    counts = report.counts
+    return (
+        name,
+        len(report.utterances),
+        counts.n_reference,
+        counts.substitutions,
+        counts.deletions,
+        counts.insertions,
+        counts.errors,
+        f"{counts.rate:.2%}" if counts.n_reference else "-",
+        f"{report.string_error_rate:.2%}",
+    )
+
+
+def _print_alignment(pairs: Sequence[tuple[str | None, str | None]]) -> None:
+    blocks, width = [[("ref:", "hyp:", "")]], 0
+    for spoken, recognised in pairs:
+        mark = "I" if spoken is None else "D" if recognised is None else "S" * (spoken != recognised)
+        column = (spoken or "*", recognised or "*", mark)
+        if width > _LINE_WIDTH:
+            blocks.append([blocks[0][0]])
+            width = 0
+        blocks[-1].append(column)
+        width += max(map(len, column)) + 2
+    for block in blocks:
+        print_table(zip(*block, strict=True), n_left=len(block))
+    print()
