@@ -1,0 +1,32 @@
+"""``segdp mix``: a noisy copy of recordings or of a corpus."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import segdp
+from segdp.cli.console import progress_display, report_failures
+
+
+def mix(
+    inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Audio files, folders or corpora.")],
+    noise: Annotated[
+        str,
+        Option(
+            metavar="KIND|FILE",
+            help="white, pink, low-pass, mid-band, high-pass, band:LOW-HIGH (in Hz), or a recording.",
+        ),
+    ],
+    snr: Annotated[float, Option(metavar="DB", help="Speech to noise power, over each whole utterance.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="A new or empty folder.")],
+    seed: Annotated[int, Option(metavar="N", help="With an utterance's id, this decides its noise.")] = 0,
+    jobs: Annotated[int | None, Option(metavar="N", help="Threads; by default one for each core.")] = None,
+) -> None:
+    """Add noise at a given SNR, and write the result as a corpus."""
+    with progress_display() as progress:
+        result = segdp.mix(inputs, output, noise=noise, snr=snr, seed=seed, jobs=jobs, progress=progress)
+    if result.ids:
+        print(f"wrote {len(result.ids)} utterance{'s' * (len(result.ids) > 1)} to {output}", file=sys.stderr)
+    report_failures(result.failures)
