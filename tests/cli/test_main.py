@@ -1,0 +1,105 @@
+import errno
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import segdp
+from segdp.cli.main import COMMANDS
+
+
+@pytest.fixture
+def transcript(tmp_path):
+    (tmp_path / "text").write_text("u ʃ é\n", encoding="utf-8")
+    return tmp_path / "text"
+
+
+def run_python(*arguments, stdout=subprocess.PIPE, **environment):
+    return subprocess.run(
+        [sys.executable, *arguments],
+        stdout=stdout,
+        stderr=subprocess.PIPE,
+        cwd=Path(segdp.__file__).parents[1],
+        env=os.environ | environment,
+    )
+
+
+def test_version(run_cli):
+    assert run_cli("--version") == (0, f"segdp {segdp.__version__}\n", "")
+
+
+def test_the_overview_lists_every_command(run_cli):
+    asked, bare = run_cli("--help"), run_cli()
+    assert (asked.status, bare.status) == (0, 2)
+    assert asked.stdout == bare.stderr
+    assert all(f"\n  {name} " in asked.stdout for name in COMMANDS)
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_command_has_help(run_cli, name):
+    status, stdout, _ = run_cli(name, "-h")
+    assert status == 0
+    assert stdout.startswith(f"Usage: segdp {name} ")
+
+
+@pytest.mark.parametrize("arguments", [["scor"], ["score"], ["score", "a", "b", "--colour"]])
+def test_a_wrong_call_gets_one_line(run_cli, arguments):
+    status, stdout, stderr = run_cli(*arguments)
+    assert (status, stdout, stderr.count("\n")) == (2, "", 1)
+    assert stderr.startswith("segdp: error: ")
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "stderr"),
+    [
+        (segdp.InputError("a: bad\nfile"), 1, "segdp: error: a: bad file\n"),
+        (segdp.OptionError("wrong"), 2, "segdp: error: wrong\n"),
+        (OSError(errno.ENOSPC, "No space", "out"), 1, "segdp: error: out: No space\n"),
+        (MemoryError(), 1, "segdp: error: out of memory; use fewer --jobs, or split the input\n"),
+        (KeyboardInterrupt(), 130, ""),
+    ],
+)
+def test_whatever_stops_a_command_becomes_a_status(run_cli, monkeypatch, error, status, stderr):
+    def fail(*arguments, **options):
+        raise error
+
+    monkeypatch.setattr("segdp.evaluation.scoring.score", fail)
+    assert run_cli("score", "a", "b") == (status, "", stderr)
+
+
+def test_warnings_are_prefixed_and_shown_once(run_cli, transcript, tmp_path):
+    (tmp_path / "empty").write_text("u\n")
+    for _ in range(2):
+        status, _, stderr = run_cli("score", transcript, tmp_path / "empty")
+        assert (status, stderr.count("segdp: warning: ")) == (0, 1)
+
+
+def test_output_is_utf8_in_any_locale(transcript):
+    process = run_python(
+        "-m", "segdp", "score", transcript, transcript, "--alignments", PYTHONIOENCODING="ascii"
+    )
+    assert "ʃ  é" in process.stdout.decode()
+
+
+def test_a_closed_pipe_is_quiet(transcript):
+    reader, writer = os.pipe()
+    os.close(reader)
+    with open(writer, "wb") as pipe:
+        process = run_python("-m", "segdp", "score", transcript, transcript, stdout=pipe)
+    assert (process.returncode, process.stderr) == (141, b"")
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no /dev/full")
+def test_a_full_disk_gets_one_line(transcript):
+    with open("/dev/full", "wb") as full:
+        process = run_python("-m", "segdp", "score", transcript, transcript, stdout=full)
+    assert (process.returncode, process.stderr) == (1, b"segdp: error: No space left on device\n")
+
+
+def test_a_command_imports_no_other_and_nothing_heavy(transcript):
+    script = "import sys; from segdp.cli.main import main; main(); print(*sys.modules)"
+    modules = set(run_python("-c", script, "score", transcript, transcript).stdout.decode().split())
+    assert {name for name in COMMANDS if f"segdp.cli.{name}" in modules} == {"score"}
+    assert not modules & {"matplotlib", "rich", "scipy"}
