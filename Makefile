@@ -1,0 +1,42 @@
+# Every target sets up what it needs in .venv, given Python 3.11 or later and a C compiler.
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+# An editable install follows changes to Python files by itself, but not changes to these.
+BUILD_INPUTS := pyproject.toml setup.py \
+	$(shell find segdp -name '*.pyx' -o -name '*.pxd' -o -name '*.c' -o -name '*.h')
+
+.PHONY: demo test lint install install-dev clean
+
+demo: install
+	$(BIN)/segdp decode data/demo.wav
+
+test: install-dev
+	$(BIN)/python -m pytest
+
+lint: install-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint $(filter %.pyx %.pxd,$(BUILD_INPUTS))
+	$(BIN)/mypy
+
+install: $(VENV)/.installed
+
+install-dev: $(VENV)/.installed-dev
+
+clean:
+	rm -rf build dist segdp.egg-info $(VENV)/.installed $(VENV)/.installed-dev
+	find segdp -name '*.so' -delete
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-dev: $(BUILD_INPUTS) | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ $(VENV)/.installed
