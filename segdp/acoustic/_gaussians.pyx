@@ -1,0 +1,50 @@
+"""Prepares buffers for the fused Gaussian kernel, which gaussians.h describes."""
+
+import numpy as np
+
+cdef extern from *:
+    """
+    #define KERNELS "acoustic/gaussians.h"
+    #include "simd/each_isa.h"
+    #define score_mixtures_on(isa, ...) DISPATCH(isa, score_mixtures, __VA_ARGS__)
+    #define tile_components_on(isa) DISPATCH(isa, tile_components, 0)
+    """
+    const int TILE_FRAMES
+    int tile_components_on(int isa)
+    void score_mixtures_on(
+        int isa, const float *parameters, int n_states, int n_components, int n_terms,
+        const float *terms, Py_ssize_t n_frames, float *scratch, float *out, Py_ssize_t out_stride,
+    ) nogil
+
+
+def tile_components(int isa):
+    """How many components the kernel scores at once. Mixtures are padded to a multiple of this."""
+    return tile_components_on(isa)
+
+
+def score_mixtures(
+    int isa, const float[:, :, :, :, ::1] parameters, const float[:, :] features, float[:, ::1] out,
+    Py_ssize_t first_column, int n_states,
+):
+    """Fill ``n_states`` columns of ``out`` (n_frames, n_columns) from ``features`` (n_frames, n_dims)."""
+    cdef Py_ssize_t n_frames = features.shape[0], n_dims = features.shape[1], t, k
+    cdef int n_components = parameters.shape[1] * parameters.shape[3]
+    if parameters.shape[2] != 1 + 2 * n_dims or out.shape[0] != n_frames:
+        raise ValueError("the features do not fit the mixtures or the output")
+    if first_column < 0 or first_column + n_states > out.shape[1]:
+        raise ValueError("the states do not fit the output's columns")
+    if n_frames == 0:
+        return
+    cdef float[:, :, ::1] terms = np.zeros((n_frames // TILE_FRAMES + 1, 2 * n_dims, TILE_FRAMES), np.float32)
+    cdef float[::1] scratch = np.empty(n_components * TILE_FRAMES * parameters.shape[4] + 16, np.float32)
+    cdef float x
+    with nogil:
+        for t in range(n_frames):
+            for k in range(n_dims):
+                x = features[t, k]
+                terms[t // TILE_FRAMES, k, t % TILE_FRAMES] = x
+                terms[t // TILE_FRAMES, n_dims + k, t % TILE_FRAMES] = x * x
+        score_mixtures_on(
+            isa, &parameters[0, 0, 0, 0, 0], n_states, n_components, 2 * n_dims, &terms[0, 0, 0], n_frames,
+            <float *>((<size_t>&scratch[0] + 63) & ~<size_t>63), &out[0, first_column], out.shape[1],
+        )

@@ -1,0 +1,66 @@
+"""The hidden Markov models of each band, and the frame scores and chains that they give a search."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from segdp.acoustic.chains import Chains, concatenated_ranges
+from segdp.acoustic.gaussians import Mixtures
+from segdp.acoustic.window import FrameScores
+
+
+@dataclass(frozen=True, eq=False)
+class BandModel:
+    """One band's chain of states for each class of units. Units that the band cannot tell apart share a class."""
+
+    unit_class: np.ndarray  # (n_units,)
+    class_states: np.ndarray  # (n_classes,): the length of each chain; the arrays below hold them end to end
+    log_stay: np.ndarray
+    log_first_stay: np.ndarray
+    emissions: Mixtures
+
+    @property
+    def n_states(self) -> int:
+        return len(self.log_stay)
+
+    @cached_property
+    def offsets(self) -> np.ndarray:
+        """Class c holds the states ``offsets[c] : offsets[c + 1]``."""
+        return np.concatenate([[0], np.cumsum(self.class_states)])
+
+
+def column_offsets(bands: Sequence[BandModel]) -> np.ndarray:
+    """Band b's states are the columns ``offsets[b] : offsets[b + 1]`` of a row of frame scores."""
+    return np.cumsum([0, *(band.n_states for band in bands)])
+
+
+def unit_chains(bands: Sequence[BandModel]) -> Chains:
+    """Every unit's chain in every band, at weight 1."""
+    n_states = np.stack([band.class_states[band.unit_class] for band in bands], axis=1)
+    first = np.stack([band.offsets[band.unit_class] for band in bands], axis=1) + column_offsets(bands)[:-1]
+    column = concatenated_ranges(first.ravel(), n_states.ravel()).astype(np.int32)
+    log_stay = np.concatenate([band.log_stay for band in bands]).astype(np.float64)
+    log_first_stay = np.concatenate([band.log_first_stay for band in bands]).astype(np.float64)
+    return Chains(n_states, column, log_stay[column], log_first_stay[column], np.ones(len(column)))
+
+
+class FrameScorer:
+    """Scores features against every band. Threads may share it."""
+
+    def __init__(self, bands: Sequence[BandModel], feature_columns: Sequence[slice]) -> None:
+        self._scorers = [band.emissions.scorer() for band in bands]
+        self._feature_columns = feature_columns
+        self._offsets = column_offsets(bands).tolist()
+
+    def __call__(self, features: np.ndarray, used: Sequence[int] | None = None) -> FrameScores:
+        """The scores of the bands in ``used``, or of all. The other bands' columns are not written."""
+        bands = range(len(self._scorers)) if used is None else used
+        parts = [(self._scorers[b], features[:, self._feature_columns[b]], self._offsets[b]) for b in bands]
+
+        def fill(start: int, end: int, out: np.ndarray) -> None:
+            for scorer, band_features, first_column in parts:
+                scorer.score(band_features, start, end, out, first_column)
+
+        return FrameScores(len(features), self._offsets[-1], fill)

@@ -1,0 +1,69 @@
+"""Mixtures of diagonal Gaussians, one for each state of a band, and their fast scorer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from segdp.acoustic import _gaussians
+from segdp.simd import current_isa
+from segdp.simd.aligned import aligned
+
+# Stands for the log weight of an absent component: the kernel subtracts scores, so they must stay finite.
+_ABSENT = -1e30
+
+
+@dataclass(frozen=True, eq=False)
+class Mixtures:
+    """The emission densities of one band. A state with fewer components gives the rest a weight of 0."""
+
+    weights: np.ndarray  # (n_states, n_components)
+    means: np.ndarray  # (n_states, n_components, n_dims)
+    variances: np.ndarray  # (n_states, n_components, n_dims)
+
+    @property
+    def n_states(self) -> int:
+        return self.means.shape[0]
+
+    @property
+    def n_components(self) -> int:
+        return self.means.shape[1]
+
+    @property
+    def n_dims(self) -> int:
+        return self.means.shape[2]
+
+    def linear_form(self) -> np.ndarray:
+        """Each component's weighted log density as coefficients of ``(1, x, x * x)``.
+
+        The shape is (n_states, n_components, 1 + 2 * n_dims).
+        """
+        means, variances = self.means.astype(np.float64), self.variances.astype(np.float64)
+        with np.errstate(divide="ignore"):
+            log_weights = np.maximum(np.log(self.weights.astype(np.float64)), _ABSENT)
+        constant = log_weights - 0.5 * (np.log(2 * np.pi * variances) + means**2 / variances).sum(axis=2)
+        return np.concatenate([constant[:, :, None], means / variances, -0.5 / variances], axis=2)
+
+    def scorer(self) -> "MixtureScorer":
+        return MixtureScorer(self)
+
+
+class MixtureScorer:
+    """Mixtures laid out for the kernel of the current instruction set."""
+
+    def __init__(self, mixtures: Mixtures) -> None:
+        self._isa = current_isa()
+        self._n_states = mixtures.n_states
+        width, tile = self._isa.width, _gaussians.tile_components(self._isa.index)
+        n_vectors, n_tiles = -(-mixtures.n_states // width), -(-mixtures.n_components // tile)
+        padded = np.zeros((n_vectors * width, n_tiles * tile, 1 + 2 * mixtures.n_dims))
+        padded[:, :, 0] = _ABSENT
+        padded[: mixtures.n_states, : mixtures.n_components] = mixtures.linear_form() / np.log(2)
+        self._parameters = aligned(
+            padded.reshape(n_vectors, width, n_tiles, tile, -1).transpose(0, 2, 4, 3, 1)
+        )
+
+    def score(self, features: np.ndarray, start: int, end: int, out: np.ndarray, first_column: int) -> None:
+        """Write the states' scores at frames [start, end) into the columns of ``out`` from ``first_column``."""
+        _gaussians.score_mixtures(
+            self._isa.index, self._parameters, features[start:end], out, first_column, self._n_states
+        )

@@ -1,0 +1,82 @@
+/* Vectors of WIDTH floats or WIDTH / 2 doubles, for the instruction set ISA. Included by each_isa.h.
+ *
+ * Arithmetic is the vector extension of GCC and Clang. Intrinsics appear only where that compiles badly.
+ */
+#ifndef vec
+#define vec NAME(vec)
+#define ivec NAME(ivec)
+#define dvec NAME(dvec)
+#define lvec NAME(lvec)
+#define vload NAME(vload)
+#define vstore NAME(vstore)
+#define vsplat NAME(vsplat)
+#define vmax NAME(vmax)
+#define vsum NAME(vsum)
+#define vgather NAME(vgather)
+#define vkeep NAME(vkeep)
+#define vwiden NAME(vwiden)
+#define dmax NAME(dmax)
+/* Lanes of `yes` where the comparison `mask` holds, and of `no` elsewhere; all three are integer vectors. */
+#define CHOOSE(mask, yes, no) (((mask) & (yes)) | (~(mask) & (no)))
+#endif
+
+/* None of these asks for alignment, so a pointer to any array of the element type can be cast to one. */
+typedef float vec __attribute__((vector_size(4 * WIDTH), aligned(4)));
+typedef int32_t ivec __attribute__((vector_size(4 * WIDTH), aligned(4)));
+typedef double dvec __attribute__((vector_size(4 * WIDTH), aligned(8)));
+typedef int64_t lvec __attribute__((vector_size(4 * WIDTH), aligned(8)));
+
+INLINE vec vload(const float *from) { return *(const vec *)from; }
+INLINE void vstore(float *to, vec v) { *(vec *)to = v; }
+INLINE vec vsplat(float x) { return x - (vec){0}; }
+
+/* Zero outside the mask. Multiplying by zero would turn minus infinity into NaN. */
+INLINE vec vkeep(ivec mask, vec v) { return (vec)(mask & (ivec)v); }
+
+#if ISA == ISA_AVX512 && !defined(SEGDP_EMULATE_AVX512)
+
+INLINE vec vmax(vec a, vec b) { return _mm512_max_ps(a, b); }
+INLINE dvec dmax(dvec a, dvec b) { return _mm512_max_pd(a, b); }
+INLINE float vsum(vec v) { return _mm512_reduce_add_ps(v); }
+INLINE dvec vwiden(const float *from) { return _mm512_cvtps_pd(_mm256_loadu_ps(from)); }
+INLINE vec vgather(const float *from, const int32_t *at) {
+    return _mm512_i32gather_ps(_mm512_loadu_si512(at), from, 4);
+}
+
+#elif ISA == ISA_AVX2
+
+INLINE vec vmax(vec a, vec b) { return _mm256_max_ps(a, b); }
+INLINE dvec dmax(dvec a, dvec b) { return _mm256_max_pd(a, b); }
+INLINE float vsum(vec v) {
+    __m128 half = _mm256_castps256_ps128(v) + _mm256_extractf128_ps(v, 1);
+    half += _mm_movehl_ps(half, half);
+    return _mm_cvtss_f32(_mm_add_ss(half, _mm_movehdup_ps(half)));
+}
+INLINE dvec vwiden(const float *from) { return _mm256_cvtps_pd(_mm_loadu_ps(from)); }
+/* The gather instruction is slower than separate loads on most processors that stop at AVX2. */
+INLINE vec vgather(const float *from, const int32_t *at) {
+    return (vec){from[at[0]], from[at[1]], from[at[2]], from[at[3]],
+                 from[at[4]], from[at[5]], from[at[6]], from[at[7]]};
+}
+
+#else
+
+INLINE vec vmax(vec a, vec b) { return (vec)CHOOSE(a > b, (ivec)a, (ivec)b); }
+INLINE dvec dmax(dvec a, dvec b) { return (dvec)CHOOSE((lvec)(a > b), (lvec)a, (lvec)b); }
+INLINE float vsum(vec v) {
+    float sum = v[0];
+    for (int i = 1; i < WIDTH; i++) sum += v[i];
+    return sum;
+}
+INLINE dvec vwiden(const float *from) {
+    dvec v = {0};
+    for (int i = 0; i < WIDTH / 2; i++) v[i] = from[i];
+    return v;
+}
+INLINE vec vgather(const float *from, const int32_t *at) {
+    vec v = {0};
+    for (int i = 0; i < WIDTH; i++) v[i] = from[at[i]];
+    return v;
+}
+
+#endif

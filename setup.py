@@ -1,0 +1,41 @@
+"""Builds the Cython kernels. Everything else about the package is in pyproject.toml.
+
+SEGDP_CHECKED=1 builds with bounds checks. No flag ties the build to this machine's processor: the vector
+kernels are compiled for every instruction set and chosen at run time.
+"""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+CHECKED = os.environ.get("SEGDP_CHECKED") == "1"
+PACKAGE = Path("segdp")
+
+extensions = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        include_dirs=[PACKAGE.as_posix()],
+        depends=[header.as_posix() for header in sorted(PACKAGE.rglob("*.h"))],
+        extra_compile_args=["-O3", "-ffp-contract=fast", "-g" if CHECKED else "-g0"],
+    )
+    for source in sorted(PACKAGE.rglob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir="build/checked" if CHECKED else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": CHECKED,
+            "initializedcheck": CHECKED,
+            "wraparound": False,
+            "cdivision": True,
+            "auto_pickle": False,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
