@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from segdp.simd import available_isas
+
 ROOT = Path(__file__).resolve().parents[1]
 
 
@@ -23,3 +25,10 @@ def shared():
 def synthetic():
     """The synthetic corpus in TIMIT layout."""
     return ROOT / "data" / "synthetic"
+
+
+@pytest.fixture(params=[isa.name for isa in available_isas()])
+def isa(request, monkeypatch):
+    """Run the test once on each instruction set that this machine has."""
+    monkeypatch.setenv("SEGDP_ISA", request.param)
+    return request.param

@@ -1,0 +1,1 @@
+"""What may follow what: the bigram, the lexicon, and graphs of units."""

@@ -1,0 +1,62 @@
+"""What every search is: its options, and the steps by which one utterance passes through it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+import numpy as np
+
+from segdp.acoustic.chains import Chains
+from segdp.language.graph import Graph
+from segdp.search._router import Routes
+from segdp.search._trace import Tracer
+
+# The nodes of n consecutive segments (int32), their n + 1 boundaries (int32), and the arcs' scores into them.
+Segments = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class SearchOptions:
+    """Limits on a search. With none of them, it is exact."""
+
+    max_frames: np.ndarray | None = None  # the longest segment of each unit
+    paths_per_frame: int | None = None  # how many of the paths that end at a frame go on
+    beam: float | None = None  # how far below the best a hypothesis may fall
+    length: int | None = None  # the number of segments in the path
+    max_length: int | None = None  # or the most that it may have
+
+
+class Pass(Protocol):
+    """One utterance inside a search."""
+
+    def advance(self, rows: np.ndarray) -> None:
+        """Search the next frames. ``rows`` is float32 (n_frames, n_columns), and valid only during the call."""
+
+    def settle(self) -> Segments:
+        """The segments that have become certain since the last call; there may be none."""
+
+    def finish(self) -> tuple[Segments, float] | None:
+        """The rest of the best path and its total score, or None if no path ends here."""
+
+
+class Search(ABC):
+    """An algorithm made ready for some units and a graph. It never changes, so threads may share it."""
+
+    synchronous: ClassVar[bool] = False
+
+    def __init__(self, chains: Chains, graph: Graph, options: SearchOptions) -> None:
+        self.chains = chains
+        self.graph = graph
+        self.options = options
+        self.routes = Routes(graph, options.beam, options.paths_per_frame)
+        self._tracer = Tracer(chains, self.synchronous)
+
+    @abstractmethod
+    def begin(self) -> Pass:
+        """Start an utterance."""
+
+    def trace(
+        self, rows: np.ndarray, units: np.ndarray, bounds: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The weighted scores, the bands' scores and the bands' states of some segments, as ``Path`` has them."""
+        return self._tracer.trace(rows, units, bounds)

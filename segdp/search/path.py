@@ -1,0 +1,95 @@
+"""Runs a search over a sliding window of frame scores, and collects the best path."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from segdp.acoustic.window import BLOCK_FRAMES, FrameScores, ScoreWindow
+from segdp.errors import NoPathError
+from segdp.parallel import check_stop
+from segdp.search.base import Search, Segments
+
+
+@dataclass(frozen=True, eq=False)
+class Path:
+    """Consecutive segments through a graph."""
+
+    nodes: np.ndarray  # (n_segments,)
+    bounds: np.ndarray  # (n_segments + 1,), in frames
+    language_scores: np.ndarray  # (n_segments,): the arc into each; the last also has the final score
+    acoustic_scores: np.ndarray  # (n_segments,): the weighted sum of the bands
+    band_scores: np.ndarray  # (n_segments, n_bands), unweighted; NaN for a band that is left out
+    states: np.ndarray  # (n_bands, n_frames): the place in the unit's chain; -1 for a band that is left out
+
+    @property
+    def score(self) -> float:
+        return float(self.acoustic_scores.sum() + self.language_scores.sum())
+
+    def merged(self, firsts: np.ndarray) -> "Path":
+        """The path with one segment for each run of segments; ``firsts`` indexes where the runs begin."""
+        scores = (self.language_scores, self.acoustic_scores, self.band_scores)
+        language, acoustic, bands = (np.add.reduceat(each, firsts) for each in scores)
+        bounds = np.append(self.bounds[firsts], self.bounds[-1])
+        return Path(self.nodes[firsts], bounds, language, acoustic, bands, self.states)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Path"]) -> "Path":
+        """One path from its consecutive parts."""
+        return cls(
+            np.concatenate([part.nodes for part in parts]),
+            np.concatenate([parts[0].bounds[:1], *(part.bounds[1:] for part in parts)]),
+            np.concatenate([part.language_scores for part in parts]),
+            np.concatenate([part.acoustic_scores for part in parts]),
+            np.concatenate([part.band_scores for part in parts]),
+            np.concatenate([part.states for part in parts], axis=1),
+        )
+
+
+class PathFinder:
+    """One utterance's search, fed in pieces of any size. Each frame is scored once.
+
+    A segment is traced as soon as every live hypothesis agrees on it, and its scores then leave the window.
+    """
+
+    def __init__(self, search: Search, n_columns: int) -> None:
+        self._search = search
+        self._pass = search.begin()
+        self._window = ScoreWindow(n_columns)
+
+    def feed(self, scores: FrameScores) -> list[Path]:
+        """Search more frames, and return the parts of the path that have become certain."""
+        parts = []
+        for start in range(0, scores.n_frames, BLOCK_FRAMES):
+            check_stop()
+            end = min(start + BLOCK_FRAMES, scores.n_frames)
+            rows = self._window.extend(end - start)
+            scores.fill(start, end, rows)
+            self._pass.advance(rows)
+            segments = self._pass.settle()
+            if len(segments[0]):
+                parts.append(self._trace(segments))
+        return parts
+
+    def finish(self) -> Path:
+        """The rest of the path."""
+        ending = self._pass.finish()
+        if ending is None or self._window.end == 0:
+            raise NoPathError(f"no sequence of units can cover {self._window.end} frames")
+        path = self._trace(ending[0])
+        graph = self._search.graph
+        path.language_scores[-1] += graph.final_score[graph.node_junction[path.nodes[-1]]]
+        return path
+
+    def _trace(self, segments: Segments) -> Path:
+        nodes, bounds, arc_scores = segments
+        rows = self._window.rows(bounds[0], bounds[-1])
+        traced = self._search.trace(rows, self._search.graph.node_unit[nodes], bounds)
+        self._window.release(int(bounds[-1]))
+        return Path(nodes, bounds, arc_scores, *traced)
+
+
+def best_path(search: Search, scores: FrameScores) -> Path:
+    """The best path through a whole utterance. Raises ``NoPathError`` if there is none."""
+    finder = PathFinder(search, scores.n_columns)
+    return Path.joined([*finder.feed(scores), finder.finish()])
