@@ -1,0 +1,1 @@
+"""From samples to features: band layouts, spectra, cepstra and noise."""
