@@ -1,0 +1,70 @@
+"""The options of decoding, with their defaults, for Python and the shell alike."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike
+
+from segdp.errors import OptionError
+from segdp.search.choice import check_choice
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DecodeOptions:
+    """How to decode. None means no limit, or for the weights, scale and penalty, the model's tuned value."""
+
+    recombine: str = "phone"
+    """Where the bands must meet: at every ``state``, or at the ends of each ``phone``."""
+    search: str = "exact"
+    """``exact`` or ``hybrid``."""
+    max_duration: int | Literal["auto"] | None = None
+    """The longest segment, in frames; ``auto`` is each phone's own limit, learnt in training."""
+    paths_per_frame: int | None = None
+    """How many of the paths that end at a frame are extended."""
+    beam: float | None = None
+    """Drop hypotheses that fall this far below the best."""
+    weights: str | Path | ArrayLike | None = None
+    """One for each band, or each band and unit; ``equal``; or a file. They are scaled to sum to 1."""
+    full_band_weight: float | None = None
+    """The full band's weight; the sub-bands share the rest equally."""
+    lm_scale: float | None = None
+    """Multiplies the bigram's log probabilities."""
+    insertion_penalty: float | None = None
+    """Added to the score for each phone or word, so a lower value gives fewer of them."""
+    lm: str | Path | None = None
+    """An ARPA file to use in place of the model's bigram."""
+
+    def __post_init__(self) -> None:
+        check_choice(
+            self.recombine,
+            self.search,
+            max_duration=self.max_duration,
+            paths_per_frame=self.paths_per_frame,
+            beam=self.beam,
+        )
+        if self.max_duration != "auto":
+            check_count("max-duration", self.max_duration)
+        check_count("paths-per-frame", self.paths_per_frame)
+        check_number("beam", self.beam, least=1e-9, most=math.inf)
+        check_number("full-band-weight", self.full_band_weight, least=0, most=1)
+        check_number("lm-scale", self.lm_scale, least=0)
+        check_number("insertion-penalty", self.insertion_penalty)
+        if self.weights is not None and self.full_band_weight is not None:
+            raise OptionError("--weights does not go with --full-band-weight: give one of them")
+
+
+def check_count(name: str, value: Any, *, least: int = 1) -> None:
+    """Refuse an option that is given, but is not a whole number of at least ``least``."""
+    if value is not None and (
+        not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least
+    ):
+        raise OptionError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def check_number(name: str, value: Any, *, least: float = -1e9, most: float = 1e9) -> None:
+    """Refuse an option that is given, but is not a number in the range."""
+    if value is not None and not (isinstance(value, Real) and least <= float(value) <= most):
+        raise OptionError(f"{name} must be a number from {least:g} to {most:g}, not {value!r}")

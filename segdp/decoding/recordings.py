@@ -1,0 +1,63 @@
+"""Takes recordings in the forms that users give them, one or many, and names the one that fails."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segdp.corpus import Utterance
+from segdp.errors import OptionError, SegdpError
+from segdp.formats.audio import as_mono, read_audio
+from segdp.parallel import ordered_map
+
+Recording = str | PathLike[str] | Utterance | ArrayLike
+Outcome = TypeVar("Outcome")
+
+
+def read_recording(audio: Recording, sample_rate: int | None, channel: int | None) -> tuple[np.ndarray, int]:
+    """Mono float32 samples and their rate."""
+    if isinstance(audio, Utterance | str | PathLike):
+        if sample_rate is not None:
+            raise OptionError("sample_rate goes with an array of samples; a file states its own")
+        if isinstance(audio, Utterance):
+            return (audio if channel is None else replace(audio, channel=channel)).read()
+        return read_audio(Path(audio), channel=channel)
+    if not isinstance(sample_rate, Real) or not 1000 <= sample_rate <= 768_000 or sample_rate % 1:
+        raise OptionError(
+            f"an array of samples needs a whole sample_rate from 1000 to 768000 Hz, not {sample_rate!r}"
+        )
+    return as_mono(audio, channel=channel), int(sample_rate)
+
+
+@contextmanager
+def naming(audio: Recording) -> Iterator[None]:
+    """Put the recording's name before the message of any error."""
+    try:
+        yield
+    except SegdpError as error:
+        if isinstance(audio, Utterance):
+            name = audio.audio if audio.span is None else f"{audio.audio} ({audio.id})"
+            raise type(error)(f"{name}: {error}") from None
+        if isinstance(audio, str | PathLike):
+            raise type(error)(f"{audio}: {error}") from None
+        raise
+
+
+def for_each(
+    work: Callable[[Utterance], Outcome], utterances: Iterable[Utterance], jobs: int | None
+) -> Iterator[tuple[Utterance, Outcome | SegdpError]]:
+    """Each utterance in turn, with what ``work`` returned for it or the error that it raised."""
+
+    def attempt(utterance: Utterance) -> tuple[Utterance, Outcome | SegdpError]:
+        try:
+            return utterance, work(utterance)
+        except SegdpError as error:
+            return utterance, error.with_traceback(None)
+
+    return ordered_map(attempt, utterances, jobs=jobs)

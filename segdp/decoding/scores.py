@@ -1,0 +1,185 @@
+"""The search alone, on anyone's frame scores."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from segdp.acoustic.chains import MAX_CHAIN_STATES, Chains
+from segdp.acoustic.window import FrameScores
+from segdp.decoding.options import check_count
+from segdp.decoding.result import Result
+from segdp.errors import InputError, LimitError, OptionError
+from segdp.language.graph import unit_loop
+from segdp.recombination.weights import check_weights
+from segdp.search.base import SearchOptions
+from segdp.search.choice import check_choice, prepare_search
+from segdp.search.path import best_path
+
+_LARGEST = 1e30  # float32 must hold the sum of a few hundred scores
+
+
+def decode_scores(
+    log_likelihoods: Sequence[ArrayLike],
+    log_stay: Sequence[ArrayLike],
+    weights: ArrayLike | None = None,
+    log_bigram: ArrayLike | None = None,
+    recombine: str = "phone",
+    search: str = "exact",
+    max_duration: int | ArrayLike | None = None,
+    paths_per_frame: int | None = None,
+    *,
+    log_first_stay: Sequence[ArrayLike] | None = None,
+    labels: Sequence[str] | None = None,
+) -> Result:
+    """Find the best string of units, given each band's frame scores.
+
+    A segment scores the weighted sum of its bands' Viterbi scores, each from the first state to the exit from
+    the last (Cerisara, Fohr and Haton, "Asynchrony in multi-band speech recognition", ICASSP 2000). Any unit
+    may come first or last at no cost. Scores are natural logs, held as float32, and may be minus infinity.
+
+    Parameters
+    ----------
+    log_likelihoods
+        For each band, (n_frames, n_units, n_states). The number of states may differ between bands.
+    log_stay
+        For each band, (n_units, n_states): the self-loop. Moving on, or out, has the remaining probability.
+    weights
+        (n_bands,) or (n_bands, n_units), used as given; by default 1 / n_bands each. 0 leaves a band out.
+    log_bigram
+        (n_units, n_units), previous by next, added as given.
+    recombine, search, paths_per_frame
+        As in ``DecodeOptions``.
+    max_duration
+        The longest segment in frames: one number, or one for each unit.
+    log_first_stay
+        Like ``log_stay``, for a state's first frame. It makes the chains second-order.
+    labels
+        The units' names; by default their numbers.
+
+    Raises ``NoPathError`` if no string of units has a finite score.
+
+    >>> scores = np.log([[[0.9], [0.1]], [[0.8], [0.2]], [[0.1], [0.9]]])
+    >>> result = decode_scores([scores], [np.log([[0.6], [0.6]])], labels=["a", "b"])
+    >>> [(segment.label, segment.start, segment.end) for segment in result.segments]
+    [('a', 0, 2), ('b', 2, 3)]
+    """
+    check_choice(recombine, search, max_duration=max_duration, paths_per_frame=paths_per_frame)
+    if recombine not in ("state", "phone"):
+        raise OptionError(
+            f"recombine={recombine!r} needs a lexicon; here the bands meet at 'state' or 'phone'"
+        )
+    check_count("paths_per_frame", paths_per_frame)
+    bands = _check_bands(log_likelihoods)
+    n_bands, n_units = len(bands), bands[0].shape[1]
+    names = [str(unit) for unit in range(n_units)] if labels is None else list(labels)
+    if len(names) != n_units:
+        raise InputError(f"{len(names)} labels are given for {n_units} units")
+
+    weights = check_weights(np.full(n_bands, 1 / n_bands) if weights is None else weights, n_bands, n_units)
+    chains = _chains(bands, log_stay, log_first_stay).weighted(weights)
+    options = SearchOptions(_max_frames(max_duration, n_units), paths_per_frame)
+    prepared = prepare_search(
+        chains, unit_loop(_loop_scores(log_bigram, n_units)), recombine, search, options
+    )
+    path = best_path(prepared, _frame_scores(bands, weights))
+    return Result(path, path.nodes, names)
+
+
+def _numbers(values: ArrayLike, name: str) -> np.ndarray:
+    try:
+        array = np.asarray(values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} is not a rectangular array") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{name} must hold real numbers, not {array.dtype}")
+    return array
+
+
+def _per_band(arrays: Sequence[ArrayLike], name: str) -> list[np.ndarray]:
+    if not np.iterable(arrays):
+        raise InputError(f"{name} must be a sequence with an array for each band")
+    return [_numbers(array, f"{name}[{b}]") for b, array in enumerate(arrays)]
+
+
+def _check_bands(log_likelihoods: Sequence[ArrayLike]) -> list[np.ndarray]:
+    bands = _per_band(log_likelihoods, "log_likelihoods")
+    if not bands:
+        raise InputError("log_likelihoods holds no band")
+    for b, band in enumerate(bands):
+        if band.ndim != 3 or 0 in band.shape[1:]:
+            raise InputError(
+                f"log_likelihoods[{b}] has shape {band.shape}, not (n_frames, n_units, n_states)"
+            )
+        for axis, what in enumerate(("frames", "units")):
+            if band.shape[axis] != bands[0].shape[axis]:
+                raise InputError(
+                    f"log_likelihoods[{b}] has {band.shape[axis]} {what}, "
+                    f"but log_likelihoods[0] has {bands[0].shape[axis]}"
+                )
+        if band.shape[2] > MAX_CHAIN_STATES:
+            raise LimitError(f"log_likelihoods[{b}] has more states than the limit of {MAX_CHAIN_STATES:,}")
+    return bands
+
+
+def _chains(
+    bands: list[np.ndarray], log_stay: Sequence[ArrayLike], log_first_stay: Sequence[ArrayLike] | None
+) -> Chains:
+    def stays(arrays: Sequence[ArrayLike], name: str) -> np.ndarray:
+        per_band = _per_band(arrays, name)
+        shapes, expected = [each.shape for each in per_band], [band.shape[1:] for band in bands]
+        if shapes != expected:
+            raise InputError(f"{name} has shapes {shapes}, but the bands' (n_units, n_states) are {expected}")
+        values = np.concatenate(per_band, axis=1).astype(np.float64).ravel()
+        if not (values <= 0).all():
+            raise InputError(f"{name} must hold log probabilities: at most 0, and not NaN")
+        return np.where(values < -_LARGEST, -np.inf, values)
+
+    offsets = np.cumsum([0, *(band.shape[1] * band.shape[2] for band in bands)])
+    columns = [np.arange(offsets[b], offsets[b + 1]).reshape(band.shape[1:]) for b, band in enumerate(bands)]
+    later = stays(log_stay, "log_stay")
+    return Chains(
+        n_states=np.tile([band.shape[2] for band in bands], (bands[0].shape[1], 1)),
+        column=np.concatenate(columns, axis=1).ravel().astype(np.int32),
+        log_stay=later,
+        log_first_stay=later if log_first_stay is None else stays(log_first_stay, "log_first_stay"),
+        weight=np.ones(len(later)),
+    )
+
+
+def _loop_scores(log_bigram: ArrayLike | None, n_units: int) -> np.ndarray:
+    scores = np.zeros((n_units + 1, n_units + 1))
+    if log_bigram is not None:
+        bigram = _numbers(log_bigram, "log_bigram").astype(np.float64)
+        if bigram.shape != (n_units, n_units):
+            raise InputError(f"log_bigram has shape {bigram.shape}, not ({n_units}, {n_units})")
+        if not (bigram <= _LARGEST).all():
+            raise InputError("log_bigram holds NaN or plus infinity")
+        scores[:-1, :-1] = np.where(bigram < -_LARGEST, -np.inf, bigram)
+    return scores
+
+
+def _max_frames(max_duration: int | ArrayLike | None, n_units: int) -> np.ndarray | None:
+    if max_duration is None:
+        return None
+    limits = np.asarray(max_duration)
+    if limits.dtype.kind not in "iu" or limits.shape not in ((), (n_units,)) or (limits < 1).any():
+        raise OptionError(f"max_duration must be a whole number of frames from 1, or {n_units} of them")
+    return np.broadcast_to(np.minimum(limits.astype(np.uint64), 2**30).astype(np.int64), n_units)
+
+
+def _frame_scores(bands: list[np.ndarray], weights: np.ndarray) -> FrameScores:
+    """The bands side by side, converted and checked a block at a time. A band of weight 0 is not read."""
+    offsets = np.cumsum([0, *(band.shape[1] * band.shape[2] for band in bands)]).tolist()
+    used = np.flatnonzero(weights.any(axis=1)).tolist()
+
+    def fill(start: int, end: int, out: np.ndarray) -> None:
+        for b in used:
+            columns = out[:, offsets[b] : offsets[b + 1]]
+            with np.errstate(over="ignore"):
+                columns[...] = bands[b][start:end].reshape(end - start, -1)
+            if not columns.max() <= _LARGEST:
+                frame = start + np.argmin((columns <= _LARGEST).all(axis=1))
+                raise InputError(f"log_likelihoods[{b}] holds NaN or plus infinity at frame {frame}")
+
+    return FrameScores(len(bands[0]), offsets[-1], fill)

@@ -1,0 +1,1 @@
+"""A trained recogniser, and the one file that holds it."""

@@ -1,0 +1,65 @@
+"""An .npz file of arrays and a JSON header, read without running code or trusting the sizes that it claims."""
+
+import json
+import math
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from segdp.errors import InputError, LimitError
+from segdp.formats.atomic import atomic_write
+
+MAX_BYTES = 2**31
+_HEADER = "header"
+_MAX_INFLATION = 1100  # of deflate; a member that claims more is lying
+
+
+def write_archive(path: str | Path, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
+    text = np.frombuffer(json.dumps(header, ensure_ascii=False).encode(), np.uint8)
+    members: dict[str, Any] = {_HEADER: text, **arrays}
+    with atomic_write(path, "wb") as file:
+        np.savez(file, **members)
+
+
+def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+            n_bytes = sum(member.file_size for member in members)
+            if n_bytes > min(MAX_BYTES, _MAX_INFLATION * path.stat().st_size):
+                raise LimitError(
+                    f"{path}: its arrays claim {n_bytes:,} bytes, which is too large for a model"
+                )
+            arrays = {
+                member.filename.removesuffix(".npy"): _read_array(archive, member) for member in members
+            }
+        header = json.loads(arrays.pop(_HEADER).tobytes())
+        if not isinstance(header, dict):
+            raise ValueError("its header is not an object")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read as a model: {error.strerror or error}") from None
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        EOFError,
+        KeyError,
+        RuntimeError,
+        SyntaxError,
+        ValueError,
+    ) as error:
+        raise InputError(f"{path}: not a segdp model, or a damaged one ({error})") from None
+    return header, arrays
+
+
+def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
+    with archive.open(member) as file:
+        if np.lib.format.read_magic(file) != (1, 0):
+            raise ValueError(f"{member.filename} has an unknown header")
+        shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
+        if dtype.kind not in "iuf" or math.prod(shape) * dtype.itemsize > member.file_size:
+            raise ValueError(f"{member.filename} is not the array of numbers that it claims to be")
+        return np.frombuffer(file.read(), dtype).reshape(shape, order="F" if is_fortran else "C")

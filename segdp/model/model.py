@@ -1,0 +1,106 @@
+"""Everything that training learns and decoding needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from segdp.acoustic.bands import BandModel, FrameScorer, unit_chains
+from segdp.acoustic.chains import Chains
+from segdp.frontend.features import FrontEnd
+
+SILENCE = "sil"
+FILLER = "spn"
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The decoding settings that are tuned on development data."""
+
+    weights: tuple[float, ...]
+    lm_scale: float
+    insertion_penalty: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A trained recogniser. Get one from ``load_model`` or ``train``, and store it with ``save_model``.
+
+    ``units`` holds its labels, and ``describe()`` the rest in plain data. Other attributes are private.
+    """
+
+    front_end: FrontEnd
+    units: tuple[str, ...]
+    unit_kind: str  # "phones" or "words"
+    bands: tuple[BandModel, ...]
+    log_bigram: np.ndarray  # over ``loop_units``, as ``estimate_bigram`` gives it
+    max_frames: np.ndarray  # (n_units,): the longest that each unit usually lasts
+    settings: Mapping[str, Settings] = field(
+        default_factory=dict
+    )  # by task and level, such as "phones/state"
+    provenance: Mapping[str, Any] = field(
+        default_factory=dict
+    )  # the data and options that it was trained with
+
+    def __repr__(self) -> str:
+        return f"<segdp.Model of {len(self.units)} {self.unit_kind} in {self.n_bands} bands>"
+
+    @property
+    def n_bands(self) -> int:
+        return len(self.bands)
+
+    @property
+    def silence(self) -> int | None:
+        return self.units.index(SILENCE) if SILENCE in self.units else None
+
+    @property
+    def filler(self) -> int | None:
+        """The unit that stands in for unknown words."""
+        return self.units.index(FILLER) if FILLER in self.units else None
+
+    @property
+    def loop_units(self) -> list[int]:
+        """The units that recognition may output: all but the filler."""
+        return [unit for unit, label in enumerate(self.units) if label != FILLER]
+
+    @cached_property
+    def chains(self) -> Chains:
+        return unit_chains(self.bands)
+
+    def scorer(self) -> FrameScorer:
+        return FrameScorer(self.bands, self.front_end.columns)
+
+    def settings_for(self, task: str, recombine: str) -> Settings:
+        """The tuned settings for "phones" or "words" at a level, else the nearest that there are."""
+        for key in (f"{task}/{recombine}", f"{task}/phone"):
+            if key in self.settings:
+                return self.settings[key]
+        if task == "words":
+            return Settings(self.settings_for("phones", recombine).weights, 5.0, 0.0)
+        weights, full_band = np.ones(self.n_bands), self.front_end.full_band
+        if full_band is not None and self.n_bands > 1:
+            weights[full_band] = self.n_bands - 1
+        return Settings(tuple((weights / weights.sum()).tolist()), 3.0, 3.0)
+
+    def describe(self) -> dict[str, Any]:
+        """The model's front end, units, sizes, settings and training, as data that JSON can hold."""
+        return {
+            "sample_rate": self.front_end.layout.sample_rate,
+            "unit_kind": self.unit_kind,
+            "units": list(self.units),
+            "order": self.chains.order,
+            "bands": [
+                {
+                    "name": band.name,
+                    "n_features": band.n_dims,
+                    "n_classes": len(hmms.class_states),
+                    "n_states": hmms.n_states,
+                    "n_gaussians": int(np.count_nonzero(hmms.emissions.weights)),
+                }
+                for band, hmms in zip(self.front_end.bands, self.bands, strict=True)
+            ],
+            "settings": {key: dict(vars(settings)) for key, settings in self.settings.items()},
+            "training": dict(self.provenance),
+        }

@@ -1,0 +1,113 @@
+"""The model file. docs/model-file.md describes the format."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from segdp.acoustic.bands import BandModel
+from segdp.acoustic.gaussians import Mixtures
+from segdp.errors import InputError
+from segdp.frontend.bands import Band, Layout
+from segdp.frontend.features import FrontEnd
+from segdp.model.archive import read_archive, write_archive
+from segdp.model.checks import check_model
+from segdp.model.model import Model, Settings
+
+FORMAT_VERSION = 1
+DEFAULT_MODEL = "en"
+
+_BUNDLED = Path(__file__).resolve().parents[1] / "models"
+_CHAIN_ARRAYS = ("unit_class", "class_states", "log_stay", "log_first_stay")
+_MIXTURE_ARRAYS = ("weights", "means", "variances")
+
+
+def load_model(name: str | Path = DEFAULT_MODEL) -> Model:
+    """Load a model file, or a bundled model by its name. Loading never runs code.
+
+    >>> load_model("en").units[:3]
+    ('aa', 'ae', 'ah')
+    """
+    bundled = {path.stem: path for path in sorted(_BUNDLED.glob("*.npz"))}
+    path = Path(name)
+    if not path.is_file():
+        if str(name) not in bundled:
+            raise InputError(f"{name}: no such model file, nor a bundled model ({', '.join(bundled)})")
+        path = bundled[str(name)]
+    return model_from_parts(*read_archive(path), source=path)
+
+
+def save_model(model: Model, path: str | Path) -> None:
+    """Write a model to one file, whole or not at all."""
+    write_archive(path, *model_parts(model))
+
+
+def model_parts(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The header and the arrays of a model's file."""
+    header = {
+        "format": "segdp-model",
+        "version": FORMAT_VERSION,
+        "front_end": asdict(model.front_end),
+        "units": model.units,
+        "unit_kind": model.unit_kind,
+        "settings": {key: asdict(settings) for key, settings in model.settings.items()},
+        "provenance": dict(model.provenance),
+    }
+    arrays = {"log_bigram": model.log_bigram, "max_frames": model.max_frames}
+    for b, band in enumerate(model.bands):
+        arrays |= {f"band{b}.{name}": getattr(band, name) for name in _CHAIN_ARRAYS}
+        arrays |= {f"band{b}.{name}": getattr(band.emissions, name) for name in _MIXTURE_ARRAYS}
+    return header, arrays
+
+
+def model_from_parts(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], *, source: Path) -> Model:
+    version = header.get("version")
+    if header.get("format") != "segdp-model" or not isinstance(version, int):
+        raise InputError(f"{source}: not a segdp model")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{source}: written by a newer segdp in format version {version}, "
+            f"and this one reads up to {FORMAT_VERSION}; upgrade segdp"
+        )
+    try:
+        model = _build(header, arrays)
+        check_model(model)
+    except KeyError as error:
+        raise InputError(f"{source}: the model is damaged: it lacks {error}") from None
+    except (AttributeError, IndexError, OverflowError, TypeError, ValueError) as error:
+        raise InputError(f"{source}: the model is damaged: {error}") from None
+    return model
+
+
+def _build(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
+    front_end = _front_end(header["front_end"])
+    bands = tuple(
+        BandModel(
+            **{name: arrays[f"band{b}.{name}"] for name in _CHAIN_ARRAYS},
+            emissions=Mixtures(*(arrays[f"band{b}.{name}"] for name in _MIXTURE_ARRAYS)),
+        )
+        for b in range(len(front_end.bands))
+    )
+    settings = {
+        key: Settings(
+            tuple(map(float, each["weights"])), float(each["lm_scale"]), float(each["insertion_penalty"])
+        )
+        for key, each in header["settings"].items()
+    }
+    return Model(
+        front_end=front_end,
+        units=tuple(header["units"]),
+        unit_kind=header["unit_kind"],
+        bands=bands,
+        log_bigram=arrays["log_bigram"],
+        max_frames=arrays["max_frames"],
+        settings=settings,
+        provenance=dict(header["provenance"]),
+    )
+
+
+def _front_end(fields: Mapping[str, Any]) -> FrontEnd:
+    bands = tuple(Band(**band) for band in fields["layout"]["bands"])
+    return FrontEnd(**{**fields, "layout": Layout(**{**fields["layout"], "bands": bands})})

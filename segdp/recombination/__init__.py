@@ -1,0 +1,1 @@
+"""How the bands' scores are weighted and combined."""
