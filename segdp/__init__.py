@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from segdp.model.model import Model
     from segdp.model.storage import load_model, save_model
     from segdp.progress import Progress
+    from segdp.simd import instruction_set
     from segdp.training.options import TrainOptions
     from segdp.training.trainer import train
 
@@ -45,6 +46,7 @@ _HOMES = {
     "TrainOptions": "training.options",
     "Utterance": "corpus",
     "decode_scores": "decoding.scores",
+    "instruction_set": "simd",
     "load_model": "model.storage",
     "mix": "experiments.mixing",
     "read_inputs": "corpus",
@@ -73,6 +75,7 @@ __all__ = [
     "Utterance",
     "__version__",
     "decode_scores",
+    "instruction_set",
     "load_model",
     "mix",
     "read_inputs",

@@ -1,0 +1,44 @@
+"""The arguments that several commands share."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import segdp
+
+Inputs = Annotated[
+    list[Path],
+    typer.Argument(metavar="INPUT...", help="Audio files, folders or corpora.", show_default=False),
+]
+ModelName = Annotated[
+    str, typer.Option("-m", "--model", metavar="MODEL", help="A model file, or a bundled model.")
+]
+Output = Annotated[Path | None, typer.Option("-o", "--output", help="Write here, not to standard output.")]
+Lexicon = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="A pronouncing dictionary in CMUdict form.")
+]
+Channel = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Use this channel, from 1, not the mix of all.")
+]
+Jobs = Annotated[
+    int | None, typer.Option("-j", "--jobs", min=1, metavar="N", help="Threads. [default: one a core]")
+]
+
+DEFAULT_MODEL = "en"
+
+
+def given(**options: Any) -> dict[str, Any]:
+    """The options that the user gave, so that the library's defaults serve for the rest."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def check_output(output: Path | None, inputs: Iterable[str | Path | None]) -> None:
+    """Refuse, before any work, an output file that is a folder or would replace an input."""
+    if output is None or not output.exists():
+        return
+    if output.is_dir():
+        raise segdp.OptionError(f"{output} is a folder; -o takes the name of a file")
+    if any(path is not None and Path(path).is_file() and output.samefile(path) for path in inputs):
+        raise segdp.OptionError(f"{output} is also an input, and -o would overwrite it")

@@ -1,0 +1,57 @@
+"""``segdp info``"""
+
+import json
+import textwrap
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import segdp
+from segdp.cli.arguments import DEFAULT_MODEL
+from segdp.cli.console import print_table
+
+
+def info(
+    model: Annotated[
+        str, Argument(metavar="[MODEL]", help="A model file, or a bundled model.")
+    ] = DEFAULT_MODEL,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """Describe a model, and the kernels that this machine runs."""
+    facts = segdp.load_model(model).describe()
+    if as_json:
+        machine = {"segdp": segdp.__version__, "instruction_set": segdp.instruction_set()}
+        print(json.dumps(machine | facts, indent=2, ensure_ascii=False))
+        return
+    print(f"segdp {segdp.__version__}, {segdp.instruction_set()} kernels\n")
+    print(f"{model}: {facts['sample_rate']} Hz, chains of order {facts['order']}")
+    _print_wrapped(f"{len(facts['units'])} {facts['unit_kind']}: {' '.join(facts['units'])}")
+    _print_records(facts["bands"])
+    _print_records([{"tuned for": key, **settings} for key, settings in facts["settings"].items()])
+    print()
+    for key, value in facts["training"].items():
+        _print_wrapped(f"{_heading(key)}: {_shown(value)}")
+
+
+def _print_records(records: list[dict[str, Any]]) -> None:
+    if records:
+        print()
+        print_table(
+            [list(map(_shown, record.values())) for record in records], header=list(map(_heading, records[0]))
+        )
+
+
+def _print_wrapped(text: str) -> None:
+    print(textwrap.fill(text, 100, subsequent_indent="  "))
+
+
+def _heading(key: str) -> str:
+    return key.removeprefix("n_").replace("_", " ")
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key}={_shown(each)}" for key, each in value.items())
+    if isinstance(value, list | tuple):
+        return " ".join(map(_shown, value))
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,147 @@
+"""The training set: features on disk, read back a shard at a time, so that memory does not grow with them."""
+
+import hashlib
+import logging
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import IO
+
+import numpy as np
+
+from segdp.corpus.repair import clip_labels
+from segdp.decoding.recordings import naming
+from segdp.errors import InputError, SegdpError
+from segdp.frontend.features import FrontEnd
+from segdp.model.model import FILLER, SILENCE
+from segdp.parallel import ordered_map
+from segdp.progress import Progress
+from segdp.training import segmentation
+from segdp.training.labels import Example
+
+# A shard is one thread's piece of a pass. Its size follows from the corpus alone, never from the threads.
+_MAX_SHARD_FRAMES = 50_000
+_MIN_SHARDS = 4
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, eq=False)
+class Shard:
+    """Some examples, where their features are stored, and their present segmentations."""
+
+    examples: tuple[Example, ...]
+    segmentations: tuple[np.ndarray, ...]
+    offsets: np.ndarray  # (n_examples + 1,): their frames in the file
+    file: IO[bytes]
+    n_dims: int
+
+    def features(self) -> np.ndarray:
+        """(n_frames, n_dims), example after example."""
+        features = np.empty((self.offsets[-1] - self.offsets[0], self.n_dims), np.float32)
+        n_read = os.preadv(self.file.fileno(), [features.data], int(self.offsets[0]) * features.strides[0])
+        if n_read != features.nbytes:
+            raise SegdpError("the temporary file of features has been cut short")
+        return features
+
+    @property
+    def bounds(self) -> np.ndarray:
+        """Example i is the rows ``bounds[i] : bounds[i + 1]`` of ``features()``."""
+        return self.offsets - self.offsets[0]
+
+    def segments(self) -> np.ndarray:
+        """One segmentation of all the rows of ``features()``."""
+        shifted = zip(self.segmentations, self.bounds, strict=False)
+        return np.concatenate([each + np.array([[0], [start], [start]]) for each, start in shifted], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingData:
+    shards: tuple[Shard, ...]
+    mean: np.ndarray  # of each feature
+    variance: np.ndarray
+    fingerprint: str  # of the features and the labels
+    failures: tuple[SegdpError, ...]  # why each example that is not here was left out
+
+
+def prepare_data(
+    examples: Sequence[Example],
+    front_end: FrontEnd,
+    units: Sequence[str],
+    min_frames: np.ndarray,
+    file: IO[bytes],
+    *,
+    jobs: int | None,
+    progress: Progress,
+) -> TrainingData:
+    """Write the examples' features to ``file``, and give each its first segmentation."""
+
+    def prepare(example: Example) -> tuple[np.ndarray, np.ndarray, int] | SegdpError:
+        try:
+            return _prepare(example, front_end, units, min_frames)
+        except SegdpError as error:
+            return error.with_traceback(None)
+
+    kept, segmentations, offsets, failures = [], [], [0], []
+    moments, digest, n_repaired = np.zeros((2, front_end.columns[-1].stop)), hashlib.sha1(), 0
+    for done, (example, outcome) in enumerate(
+        zip(examples, ordered_map(prepare, examples, jobs=jobs), strict=True)
+    ):
+        progress("features", done + 1, len(examples))
+        if isinstance(outcome, SegdpError):
+            failures.append(outcome)
+            continue
+        features, first, n_clipped = outcome
+        file.write(features.data)
+        for part in (features.data, first.tobytes(), repr(example.spellings).encode()):
+            digest.update(part)
+        moments += [features.sum(axis=0), np.square(features).sum(axis=0)]
+        kept.append(example)
+        segmentations.append(first)
+        offsets.append(offsets[-1] + len(features))
+        n_repaired += n_clipped
+    file.flush()
+    if not kept:
+        raise InputError(
+            f"none of the {len(examples)} utterances can be trained on; the first: {failures[0]}"
+        )
+    if n_repaired:
+        logger.warning("%d timed labels were empty or ran past their audio, and were clipped", n_repaired)
+
+    mean, mean_square = moments / offsets[-1]
+    shards = tuple(
+        Shard(tuple(kept[a:b]), tuple(segmentations[a:b]), np.array(offsets[a : b + 1]), file, len(mean))
+        for a, b in _shard_ranges(np.array(offsets))
+    )
+    return TrainingData(
+        shards, mean, np.maximum(mean_square - mean**2, 1e-4), digest.hexdigest(), tuple(failures)
+    )
+
+
+def _prepare(
+    example: Example, front_end: FrontEnd, units: Sequence[str], min_frames: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """An example's features, its first segmentation, and the number of its labels that were clipped."""
+    samples, rate = example.utterance.read()
+    labels, n_clipped = clip_labels(example.timed or (), len(samples), rate, example.utterance.audio)
+    with naming(example.utterance):
+        energies = front_end.energies(samples, rate)
+        features = front_end.features_from(energies)
+        if example.timed:
+            return (
+                features,
+                segmentation.from_timed_labels(labels, rate, len(features), units, min_frames),
+                n_clipped,
+            )
+        filler = units.index(FILLER) if FILLER in units else None
+        first = segmentation.flat(
+            example.spellings, energies.sum(axis=1), units.index(SILENCE), filler, min_frames
+        )
+        return features, first, 0
+
+
+def _shard_ranges(offsets: np.ndarray) -> list[tuple[int, int]]:
+    n_shards = max(_MIN_SHARDS, -(-offsets[-1] // _MAX_SHARD_FRAMES))
+    cuts = np.unique(np.searchsorted(offsets, np.linspace(0, offsets[-1], n_shards + 1))).tolist()
+    return list(pairwise(cuts))

@@ -1,0 +1,79 @@
+"""The options of training, with their defaults, for Python, the shell and TOML files alike."""
+
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from segdp.decoding.options import check_count, check_number
+from segdp.errors import LimitError, OptionError
+from segdp.formats.toml import read_toml
+
+MAX_GAUSSIANS = 1024
+MAX_STATES = 64
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainOptions:
+    """What to train, and how."""
+
+    bands: str = "cerisara"
+    """A preset, ranges such as ``0-1100,1000-4000,full``, or edges such as ``0,1000,4000``."""
+    units: str = "phones"
+    """``phones``, or whole ``words``."""
+    order: int = 1
+    """2 gives each state one stay probability for its first frame and another for later ones."""
+    states: int | None = None
+    """In each unit's chain: by default 3 for a phone and 6 for a word. Silence has at most 3."""
+    gaussians: int = 16
+    """The most in a state's mixture. A state with little data gets fewer."""
+    frames_per_gaussian: float = 60.0
+    """The least data for each Gaussian of a mixture that grows."""
+    variance_floor: float = 0.02
+    """As a share of each feature's variance over the corpus."""
+    normalise_variance: bool = False
+    """Scale each utterance's cepstra to unit variance, as well as subtracting their mean."""
+    flat_passes: int = 12
+    """Passes of alignment and re-estimation that a flat start gets before any mixture is split."""
+    passes: int = 4
+    """Baum-Welch passes at each size of mixture."""
+    keep_boundaries: bool = True
+    """Hold timed labels where they are. False lets the model move them."""
+    unknown_words: str = "filler"
+    """For a word that the lexicon lacks: train a ``filler`` unit on it, ``skip`` its utterance, or ``fail``."""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.bands, str):
+            raise OptionError(f"bands must be text such as 'cerisara' or '0,1000,4000', not {self.bands!r}")
+        _check_among("units", self.units, ("phones", "words"))
+        _check_among("order", self.order, (1, 2))
+        _check_among("unknown_words", self.unknown_words, ("filler", "skip", "fail"))
+        for name in ("normalise_variance", "keep_boundaries"):
+            _check_among(name, getattr(self, name), (True, False))
+        for name in ("states", "gaussians", "flat_passes", "passes"):
+            check_count(name, getattr(self, name))
+        check_number("frames_per_gaussian", self.frames_per_gaussian, least=1)
+        check_number("variance_floor", self.variance_floor, least=1e-6, most=1)
+        if self.gaussians > MAX_GAUSSIANS or self.n_states > MAX_STATES:
+            raise LimitError(
+                f"the limits are {MAX_GAUSSIANS} Gaussians a state and {MAX_STATES} states a unit"
+            )
+
+    @property
+    def n_states(self) -> int:
+        return self.states or (6 if self.units == "words" else 3)
+
+    @classmethod
+    def from_toml(cls, path: str | Path, **overrides: Any) -> "TrainOptions":
+        """The options in a TOML file, whose keys are these fields, with some replaced."""
+        given = {key.replace("-", "_"): value for key, value in read_toml(path).items()}
+        known = [field.name for field in fields(cls)]
+        for key in sorted(given.keys() - known):
+            hint = get_close_matches(key, known, n=1) or known
+            raise OptionError(f"{path}: {key!r} is not a training option; try {', '.join(hint)}")
+        return cls(**given | overrides)
+
+
+def _check_among(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
+    if value not in allowed:
+        raise OptionError(f"{name} must be {' or '.join(map(str, allowed))}, not {value!r}")

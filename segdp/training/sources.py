@@ -1,0 +1,68 @@
+"""Which utterances and which lexicon a training run uses."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+
+from segdp.corpus import Utterance, read_corpus
+from segdp.corpus.timit_protocol import is_sa
+from segdp.errors import InputError, SegdpError
+from segdp.formats.audio import audio_info
+from segdp.language.lexicon import Lexicon
+
+Source = str | PathLike[str] | Iterable[Utterance]
+
+logger = logging.getLogger(__name__)
+
+
+def training_utterances(source: Source) -> tuple[list[Utterance], Path | None]:
+    """The utterances to train on, and the corpus's own lexicon if it has one."""
+    if not isinstance(source, str | PathLike):
+        return list(source), None
+    corpus = read_corpus(source)
+    utterances = [u for u in corpus.utterances if u.subset == "train"] or list(corpus.utterances)
+    if corpus.layout == "timit":
+        # Every speaker reads the two SA sentences, so they would bias the phones and the bigram.
+        utterances = [u for u in utterances if not is_sa(u)] or utterances
+    if len(utterances) < len(corpus.utterances):
+        logger.info(
+            "training on %d of the %d utterances, without the test part or TIMIT's SA sentences",
+            len(utterances),
+            len(corpus.utterances),
+        )
+    return utterances, corpus.lexicon
+
+
+def dev_utterances(source: Source, training: Sequence[Utterance]) -> list[Utterance]:
+    utterances = list(read_corpus(source).utterances if isinstance(source, str | PathLike) else source)
+    trained_on = {(utterance.audio.resolve(), utterance.span) for utterance in training}
+    if n_shared := sum((utterance.audio.resolve(), utterance.span) in trained_on for utterance in utterances):
+        logger.warning("%d development utterances are also trained on, so their error is too low", n_shared)
+    return utterances
+
+
+def corpus_rate(utterances: Sequence[Utterance]) -> int:
+    """The sample rate of the first utterance that can be read."""
+    failures = []
+    for utterance in utterances:
+        try:
+            return audio_info(utterance.audio).sample_rate
+        except SegdpError as error:
+            failures.append(error)
+    raise InputError(
+        f"no utterance can be read; the first: {failures[0]}" if failures else "there is no utterance"
+    )
+
+
+def lexicon_for(
+    utterances: Sequence[Utterance], path: str | PathLike[str] | None, unit_kind: str
+) -> Lexicon | None:
+    """The lexicon that spells transcripts in phones, if one is given or needed."""
+    if unit_kind == "words":
+        return None
+    if path is not None:
+        return Lexicon.read(path)
+    if any(u.words for u in utterances) and not any(u.timed_phones for u in utterances):
+        return Lexicon.english()
+    return None
