@@ -41,7 +41,7 @@ def score(
     alignments: Annotated[bool, Option("--alignments", help="Show each utterance's alignment.")] = False,
     as_json: Annotated[bool, Option("--json", help="Write JSON instead of a table.")] = False,
 ) -> None:
-    """Count substitutions, deletions and insertions, overall and per speaker."""
+    """Give error rates against references, per speaker too."""
     report = segdp.score(
         reference,
         hypothesis,

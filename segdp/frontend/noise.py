@@ -5,6 +5,7 @@ import math
 import os
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from numbers import Integral, Real
 from pathlib import Path
 
@@ -100,18 +101,24 @@ class BandNoise(Noise):
                 f"{self.name} noise starts at {self.low:g} Hz, but audio sampled at {rate} Hz ends at "
                 f"{rate / 2:g} Hz; choose a lower band"
             )
-        edges = [edge for edge in (self.low, self.high) if 0 < edge < rate / 2]
-        if not edges:
+        if self.low == 0 and self.high >= rate / 2:
             return rng.standard_normal(n_samples)
-        from scipy.signal import butter, sosfilt
+        from scipy.signal import sosfilt
 
-        if len(edges) == 2:
-            sections = butter(_FILTER_ORDER, edges, "bandpass", fs=rate, output="sos")
-        else:
-            shape = "highpass" if self.low else "lowpass"
-            sections = butter(_FILTER_ORDER, edges[0], shape, fs=rate, output="sos")
+        sections = _butterworth(self.low, self.high, rate)
         n_settling = round(_SETTLING_SECONDS * rate)
         return sosfilt(sections, rng.standard_normal(n_settling + n_samples))[n_settling:]
+
+
+@lru_cache  # Designing a filter takes longer than running it over an utterance.
+def _butterworth(low: float, high: float, rate: int) -> np.ndarray:
+    from scipy.signal import butter
+
+    if low == 0:
+        return butter(_FILTER_ORDER, high, "lowpass", fs=rate, output="sos")
+    if high >= rate / 2:
+        return butter(_FILTER_ORDER, low, "highpass", fs=rate, output="sos")
+    return butter(_FILTER_ORDER, [low, high], "bandpass", fs=rate, output="sos")
 
 
 @dataclass(frozen=True)
