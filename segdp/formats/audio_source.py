@@ -1,6 +1,7 @@
 """Opens a recording by its content, from a file or a pipe, as blocks of frames with all their channels."""
 
 import io
+import logging
 import os
 import re
 import shlex
@@ -19,7 +20,10 @@ from segdp.formats import wav
 
 _BLOCK_SAMPLES = 1 << 17
 _UNKNOWN_LENGTH = 1 << 62
+_MAX_OGG_PAGE = 1 << 16
 _OTHER_CONTAINERS = (b"fLaC", b"OggS", b"NIST", b"FORM", b"RIFX", b"ID3")
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,8 @@ def _open_file(file: io.BufferedReader, name: str, raw_rate: int | None, stack: 
         if not header.n_bytes and header.subtype and head.startswith(b"RIFF"):
             file.seek(start)
             return _pcm_source(file, name, header)
+    elif head.startswith(b"OggS") and not _ends_on_a_page(file, size):
+        raise InputError(f"{name}: is truncated inside an Ogg page; copy it again")
     elif raw_rate is not None and not head.startswith(_OTHER_CONTAINERS):
         file.seek(0)
         return _open_stream(file, name, raw_rate)
@@ -111,6 +117,14 @@ def _refuse_unsupported(head: bytes, name: str) -> None:
         raise InputError(f"{name}: {kind} is not read; convert it with: ffmpeg -i {quoted} out.wav")
 
 
+def _ends_on_a_page(file: io.BufferedReader, size: int) -> bool:
+    """Whether an Ogg file's last page is whole. If it is not, libsndfile just reports a shorter length."""
+    file.seek(max(size - _MAX_OGG_PAGE, 0))
+    page = file.read().rpartition(b"OggS\0")[2]
+    # After the mark and the version come 21 bytes, the number of segments, and each segment's size.
+    return len(page) > 21 and len(page) >= 22 + page[21] + sum(page[22 : 22 + page[21]])
+
+
 def _truncated(name: str, n_found: int, n_declared: int, what: str) -> InputError:
     return InputError(
         f"{name}: is truncated, with {n_found} of the {n_declared} {what} that its header declares; "
@@ -123,9 +137,13 @@ def _sound_blocks(sound: _SoundFile, name: str, start: int) -> Iterator[np.ndarr
     while len(block := sound.read(_BLOCK_SAMPLES // sound.channels, dtype="float32", always_2d=True)):
         position += len(block)
         yield block
-    # The length of an MP3 is only an estimate.
-    if position < sound.frames < _UNKNOWN_LENGTH and sound.format != "MP3":
+    if not position < sound.frames < _UNKNOWN_LENGTH:
+        return
+    if sound.format != "MP3":
         raise _truncated(name, position, sound.frames, "samples")
+    # The length of an MP3 may be only an estimate, so falling short of it proves nothing.
+    if position < 0.9 * sound.frames:
+        logger.warning("%s: may be truncated, with %d of about %d samples", name, position, sound.frames)
 
 
 def _open_stream(file: io.BufferedIOBase, name: str, raw_rate: int | None) -> AudioSource:

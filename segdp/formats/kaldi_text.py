@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 
 from segdp.errors import InputError
-from segdp.formats.text import read_lines
+from segdp.formats.text import read_lines, unquote_cells
 
 
 def read_table(path: str | os.PathLike[str]) -> dict[str, tuple[int, str]]:
@@ -16,7 +16,7 @@ def parse_table(lines: list[str], source: str) -> dict[str, tuple[int, str]]:
     """`read_table` on lines that are already read."""
     table: dict[str, tuple[int, str]] = {}
     for number, line in enumerate(lines, 1):
-        id, rest = (*line.strip().split(None, 1), "", "")[:2]
+        id, rest = (*unquote_cells(line).strip().split(None, 1), "", "")[:2]
         if id in table:
             raise InputError(
                 f"{source}:{number}: the id {id!r} is on line {table[id][0]} too; remove or rename one"

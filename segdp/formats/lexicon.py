@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 
 from segdp.errors import InputError
-from segdp.formats.text import read_lines
+from segdp.formats.text import read_lines, unquote_cells
 
 # The word, its phones and syllable marks as written, with spaces between, and their log probability.
 Entry = tuple[str, str, float]
@@ -30,7 +30,7 @@ def parse_lexicon(lines: list[str], source: str) -> Iterator[Entry]:
     rows = [
         (number, _COMMENT.sub("", text) if "#" in text or ";" in text else text)
         for number, line in enumerate(lines, 1)
-        if (text := line.strip()) and text[0] not in "#;"
+        if (text := unquote_cells(line).strip()) and text[0] not in "#;"
     ]
     if not rows:
         raise InputError(f"{source}: holds no pronunciation; write one 'word phone phone ...' per line")

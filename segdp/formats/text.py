@@ -5,6 +5,7 @@ import gzip
 import io
 import logging
 import os
+import re
 import unicodedata
 import zlib
 from pathlib import Path
@@ -24,6 +25,9 @@ _BYTE_ORDER_MARKS = (
 )
 # The marks of joined files, zero-width spaces, soft hyphens and the end-of-file byte of DOS.
 _INVISIBLE = "\ufeff\u200b\u00ad\x1a"
+# Accents and curly quotes in UTF-8, or a run of high bytes as Cyrillic and Asian code pages have.
+_NOT_WINDOWS_1252 = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80[\x80-\xbf]|[\xa1-\xff]{5}|\0")
+_QUOTED_CELL = re.compile(r'(?<![^\t])"((?:[^"\t]|"")*)"(?![^\t])')
 
 logger = logging.getLogger(__name__)
 
@@ -51,6 +55,13 @@ def read_fields(path: str | os.PathLike[str]) -> list[tuple[int, list[str]]]:
 def split_fields(lines: list[str]) -> list[tuple[int, list[str]]]:
     """What `read_fields` gives, for lines that are already read."""
     return [(number, fields) for number, line in enumerate(lines, 1) if (fields := line.split())]
+
+
+def unquote_cells(line: str) -> str:
+    """A line without the quotes that spreadsheets put around whole cells of a tab-separated table."""
+    if '"' not in line or "\t" not in line:
+        return line
+    return _QUOTED_CELL.sub(lambda cell: cell[1].replace('""', '"'), line)
 
 
 def finite_number(field: str) -> float | None:
@@ -97,7 +108,7 @@ def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
         f"{path}:{line}: is not valid {(encoding or 'utf-8').upper()}; save the file as UTF-8"
     )
     # A file that is partly UTF-8 would be garbled by any single code page.
-    if encoding or b"\0" in data or any(map(_is_multibyte_utf8, data.splitlines())):
+    if encoding or _NOT_WINDOWS_1252.search(data) or any(map(_is_multibyte_utf8, data.splitlines())):
         raise refusal
     try:
         text = data.decode("cp1252")

@@ -20,29 +20,31 @@ _JSON_START = re.compile(r'\[\s*([{\]]|$)|\{\s*("|$)')
 def read_transcripts(path: str | os.PathLike[str]) -> Transcripts:
     """The labels of each id, in file order. The content decides the format, and the suffix settles doubt."""
     lines, source = read_lines(path), os.fspath(path)
-    content = [text for line in lines if (text := line.strip()) and not text.startswith(";;")]
+    uncommented = ["" if line.lstrip().startswith((";;", "# ")) else line for line in lines]
+    content = [text for line in uncommented if (text := line.strip())]
     suffix = os.path.splitext(source.lower().removesuffix(".gz"))[1]
     if not content:
         return {}
     if content[0] == MLF_HEADER or re.fullmatch(r'".*\.(lab|rec)"', content[0]):
         entries = parse_mlf(lines, source)
         return {id: tuple(label.text for label in levels[0]) for id, levels in entries.items()}
-    if _JSON_START.match(content[0]):
+    if _JSON_START.match(content[0]) or suffix == ".json":
         return _parse_json(lines, source)
     if content[0].startswith('File type = "ooTextFile'):
         raise InputError(f"{source}: a TextGrid has no utterance ids; give text, trn, ctm, MLF or JSON")
     # A majority decides, so that a damaged line is reported instead of changing the format.
     n_trn = sum(map(is_trn_line, content))
     if 2 * n_trn > len(content) or (n_trn and suffix == ".trn"):
-        return parse_trn(lines, source)
+        return parse_trn(uncommented, source)
     n_ctm = sum(_CTM_LINE.match(line) is not None for line in content)
     if 2 * n_ctm > len(content) or suffix == ".ctm":
         return {
-            id: tuple(label for *_, label in segments) for id, segments in parse_ctm(lines, source).items()
+            id: tuple(label for *_, label in segments)
+            for id, segments in parse_ctm(uncommented, source).items()
         }
     if all(re.match(r"[^\s,;]+[,;]", line) for line in content):
         raise InputError(f"{source}: a comma or semicolon follows each id; separate the columns with tabs")
-    table = parse_table(["" if line.lstrip().startswith(";;") else line for line in lines], source)
+    table = parse_table(uncommented, source)
     return {id: tuple(rest.split()) for id, (_, rest) in table.items()}
 
 

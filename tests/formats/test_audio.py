@@ -191,6 +191,7 @@ BROKEN = {
     "truncated, with 956 of": encoded(tone())[:1000],
     "truncated, with 488 of": encoded(tone(), "NIST")[:2000],
     "(truncated|not readable)": encoded(tone(), "FLAC")[:3000],
+    "truncated inside an Ogg page": encoded(tone(), "OGG", "OPUS")[:-50],
     "NaN": encoded(np.array([0, np.nan]), subtype="FLOAT"),
     "shorten.*sph2pipe": b"NIST_1A\n   1024\nsample_coding -s26 pcm,embedded-shorten-v2.00\n".ljust(2000),
     "M4A.*ffmpeg": b"\0\0\0\x20ftypM4A " + bytes(100),
@@ -201,6 +202,12 @@ BROKEN = {
 def test_broken_audio_is_refused_by_name(saved, message):
     with pytest.raises(InputError, match=rf"x\.wav: .*{message}"):
         read_audio(saved(BROKEN[message]))
+
+
+def test_a_truncated_mp3_gets_a_warning(saved, caplog):
+    data = encoded(tone(5 * RATE), "MP3", "MPEG_LAYER_III")
+    assert 0 < len(read_audio(saved(data[: len(data) // 2]))[0]) < 3 * RATE
+    assert "x.wav: may be truncated" in caplog.text
 
 
 def test_missing_audio_is_named(tmp_path):

@@ -50,6 +50,8 @@ def test_fields_keep_their_line_numbers(tmp_path):
     ("data", "message"),
     [
         ("é\n".encode() + "é\n".encode("cp1252"), "a:2: is not valid UTF-8"),
+        ("café ".encode() + b"\xe9", "a:1: is not valid UTF-8"),
+        ("привет".encode("cp1251"), "a:1: is not valid UTF-8"),
         (b"some words\0and more of them", "binary"),
         (gzip.compress(b"words " * 100)[:-9], "gzip"),
     ],

@@ -41,6 +41,13 @@ def test_an_empty_file_has_no_transcripts(read):
     assert read("\n") == read("[]") == {}
 
 
+def test_a_spreadsheets_quotes_are_removed(read):
+    assert read('# exported\n"a"\t"say ""go"", then"\nb\t"go" on\n') == {
+        "a": ("say", '"go",', "then"),
+        "b": ('"go"', "on"),
+    }
+
+
 def test_pocketsphinx_scores_and_comments_are_passed_over(read):
     assert read(";; a comment\ngo on (a -1234)\n") == {"a": ("go", "on")}
 

@@ -28,6 +28,7 @@ def phones_of(lexicon, word):
         ";;; comment\nTHE  DH AH0\nTHE(2)  DH AH1\nTHE(3)  DH IY0\n",
         "# comment\nthe DH AH0 # weak\n\nthe(2) DH IY0",
         "the\tdh ah\r\nthe\tDH IY\r\n",
+        '"the"\t"1.0"\t"DH AH0"\n"the"\t"1.0"\t"DH IY0"\n',
         "the 1 dh ah\nthe 1.0 dh iy\n",
         "the\t1.0\t0.1\t1.2\t0.9\tDH AH0\nthe\t1\t0.1\t1\t1\tDH IY0\n",
         "THE [the] dh ah\nTHE [] dh iy\n",
