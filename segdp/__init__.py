@@ -10,10 +10,11 @@ from segdp._version import VERSION as __version__
 
 if TYPE_CHECKING:
     from segdp.corpus import Utterance, read_inputs
+    from segdp.decoding.aligner import Aligner
     from segdp.decoding.decoder import Decoder
     from segdp.decoding.options import DecodeOptions
     from segdp.decoding.output import write_results
-    from segdp.decoding.result import Result, Segment
+    from segdp.decoding.result import Interval, Result, Segment
     from segdp.decoding.scores import decode_scores
     from segdp.errors import InputError, LimitError, NoPathError, OptionError, SegdpError
     from segdp.evaluation.error_rates import ErrorCounts
@@ -29,10 +30,12 @@ if TYPE_CHECKING:
 
 # A name's module is imported on first use, so that decoding never waits for SciPy or Matplotlib.
 _HOMES = {
+    "Aligner": "decoding.aligner",
     "DecodeOptions": "decoding.options",
     "Decoder": "decoding.decoder",
     "ErrorCounts": "evaluation.error_rates",
     "InputError": "errors",
+    "Interval": "decoding.result",
     "LimitError": "errors",
     "MixResult": "experiments.mixing",
     "Model": "model.model",
@@ -57,10 +60,12 @@ _HOMES = {
 }
 
 __all__ = [
+    "Aligner",
     "DecodeOptions",
     "Decoder",
     "ErrorCounts",
     "InputError",
+    "Interval",
     "LimitError",
     "MixResult",
     "Model",

@@ -25,6 +25,28 @@ Channel = Annotated[
 Jobs = Annotated[
     int | None, typer.Option("-j", "--jobs", min=1, metavar="N", help="Threads. [default: one a core]")
 ]
+Recombine = Annotated[
+    str | None,
+    typer.Option(
+        metavar="LEVEL", help="Where the bands meet: state, phone, syllable or word. [default: phone]"
+    ),
+]
+Weights = Annotated[
+    str | None,
+    typer.Option(metavar="W1,W2,...|equal|FILE", help="Band weights, which are scaled to sum to 1."),
+]
+FullBandWeight = Annotated[
+    float | None, typer.Option(metavar="A", help="The full band's weight; the sub-bands share the rest.")
+]
+Beam = Annotated[float | None, typer.Option(metavar="B", help="Drop paths this far below the best.")]
+Tier = Annotated[
+    str | None, typer.Option(metavar="words|phones", help="Which to write as text, trn, ctm or mlf.")
+]
+States = Annotated[bool, typer.Option("--states", help="Give a TextGrid a tier for each band's states.")]
+UnknownWords = Annotated[
+    str | None,
+    typer.Option(metavar="filler|skip|fail", help="For words not in the lexicon. [default: filler]"),
+]
 
 DEFAULT_MODEL = "en"
 
@@ -35,10 +57,8 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 def check_output(output: Path | None, inputs: Iterable[str | Path | None]) -> None:
-    """Refuse, before any work, an output file that is a folder or would replace an input."""
+    """Refuse, before any work, an output file that would replace an input."""
     if output is None or not output.exists():
         return
-    if output.is_dir():
-        raise segdp.OptionError(f"{output} is a folder; -o takes the name of a file")
     if any(path is not None and Path(path).is_file() and output.samefile(path) for path in inputs):
         raise segdp.OptionError(f"{output} is also an input, and -o would overwrite it")

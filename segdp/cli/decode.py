@@ -6,46 +6,56 @@ from typing import Annotated
 from typer import Option
 
 import segdp
-from segdp.cli.arguments import DEFAULT_MODEL, Channel, Inputs, Jobs, ModelName, Output, check_output, given
+from segdp.cli import arguments as shared
+from segdp.cli.arguments import DEFAULT_MODEL, check_output, given
 from segdp.cli.batch import successes
 from segdp.cli.console import progress_display, report_failures
 
 
 def decode(
-    inputs: Inputs,
-    model: ModelName = DEFAULT_MODEL,
-    output: Output = None,
+    inputs: shared.Inputs,
+    model: shared.ModelName = DEFAULT_MODEL,
+    output: shared.Output = None,
     format: Annotated[
-        str | None, Option(metavar="NAME", help="text (the default), trn, ctm or json.")
+        str | None,
+        Option(
+            metavar="NAME", help="text, trn, ctm, json, mlf or textgrid. [default: by -o's suffix, else text]"
+        ),
     ] = None,
-    recombine: Annotated[
-        str | None, Option(metavar="LEVEL", help="Where the bands meet: state, or phone (the default).")
+    tier: shared.Tier = None,
+    states: shared.States = False,
+    recombine: shared.Recombine = None,
+    search: Annotated[
+        str | None,
+        Option(metavar="NAME", help="exact, hybrid, two-level or level-building. [default: exact]"),
     ] = None,
-    search: Annotated[str | None, Option(metavar="NAME", help="exact (the default) or hybrid.")] = None,
     max_duration: Annotated[
         str | None, Option(metavar="FRAMES|auto", help="The longest segment; auto is each phone's own limit.")
     ] = None,
     paths_per_frame: Annotated[
         int | None, Option(metavar="N", help="Extend only the N best paths that end at each frame.")
     ] = None,
-    beam: Annotated[float | None, Option(metavar="B", help="Drop paths this far below the best.")] = None,
-    weights: Annotated[
-        str | None, Option(metavar="W1,W2,...|equal|FILE", help="Band weights; scaled to sum to 1.")
-    ] = None,
-    full_band_weight: Annotated[
-        float | None, Option(metavar="A", help="The full band's weight; the sub-bands share the rest.")
-    ] = None,
+    length: Annotated[int | None, Option(metavar="N", help="Level building: exactly N segments.")] = None,
+    max_length: Annotated[int | None, Option(metavar="N", help="Level building: at most N segments.")] = None,
+    beam: shared.Beam = None,
+    weights: shared.Weights = None,
+    full_band_weight: shared.FullBandWeight = None,
     lm_scale: Annotated[
         float | None, Option(metavar="S", help="Multiplies the bigram's log probabilities.")
     ] = None,
     insertion_penalty: Annotated[
         float | None, Option(metavar="P", help="Added to the score for each label: lower gives fewer.")
     ] = None,
-    lm: Annotated[Path | None, Option(metavar="ARPA", help="A bigram in place of the model's.")] = None,
-    channel: Channel = None,
-    jobs: Jobs = None,
+    lm: Annotated[Path | None, Option(metavar="ARPA", help="A bigram over the phones, or the words.")] = None,
+    words: Annotated[bool, Option("--words", help="Recognise the words of a lexicon.")] = False,
+    lexicon: shared.Lexicon = None,
+    nbest: Annotated[
+        int | None, Option(min=1, metavar="N", help="The N best distinct strings, as ID-1, ID-2 and so on.")
+    ] = None,
+    channel: shared.Channel = None,
+    jobs: shared.Jobs = None,
 ) -> None:
-    """Recognise the phones in recordings.
+    """Recognise the phones or words in recordings.
 
     Weights, scale and penalty default to the model's tuned settings.
     """
@@ -54,18 +64,33 @@ def decode(
         search=search,
         max_duration=int(max_duration) if max_duration and max_duration.isdecimal() else max_duration,
         paths_per_frame=paths_per_frame,
+        length=length,
+        max_length=max_length,
         beam=beam,
         weights=weights,
         full_band_weight=full_band_weight,
         lm_scale=lm_scale,
         insertion_penalty=insertion_penalty,
         lm=lm,
+        words=words,
+        lexicon=lexicon,
     )
     decoder = segdp.Decoder(model, **options)
     utterances, failures = segdp.read_inputs(inputs, labels=False)
-    check_output(output, [model, lm, weights, *inputs, *(utterance.audio for utterance in utterances)])
+    check_output(
+        output, [model, lm, lexicon, weights, *inputs, *(utterance.audio for utterance in utterances)]
+    )
+
+    def count(done: int) -> None:
+        progress("decoding", done, len(utterances))
+
     with progress_display() as progress:
-        outcomes = decoder.decode_all(utterances, jobs=jobs, channel=channel)
-        results = successes(outcomes, failures, lambda done: progress("decoding", done, len(utterances)))
-        segdp.write_results(results, output, **given(format=format))
+        if nbest is None:
+            results = successes(decoder.decode_all(utterances, jobs=jobs, channel=channel), failures, count)
+        else:
+            lists = successes(
+                decoder.nbest_all(utterances, n=nbest, jobs=jobs, channel=channel), failures, count
+            )
+            results = ((f"{name}-{rank}", each) for name, best in lists for rank, each in enumerate(best, 1))
+        segdp.write_results(results, output, format=format, tier=tier, states=states)
     report_failures(failures)

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import segdp
-from segdp.cli.arguments import Jobs, Lexicon, check_output, given
+from segdp.cli.arguments import Jobs, Lexicon, UnknownWords, check_output, given
 from segdp.cli.console import progress_display, report_failures
 
 
@@ -18,14 +18,17 @@ def train(
     bands: Annotated[
         str | None,
         Option(
-            metavar="PRESET|EDGES", help="cerisara (the default), full, 0,1000,4000 or 0-1100,1000-4000,full."
+            metavar="PRESET|EDGES",
+            help="cerisara, tam-mak, daoudi-2, daoudi-3, full, or edges such as 0,1000,4000 "
+            "or 0-1100,1000-4000,full. [default: cerisara]",
         ),
+    ] = None,
+    units: Annotated[
+        str | None, Option(metavar="phones|words", help="What is modelled. [default: phones]")
     ] = None,
     order: Annotated[int | None, Option(metavar="1|2", help="Of the Markov chains. [default: 1]")] = None,
     gaussians: Annotated[int | None, Option(metavar="N", help="The most in a state. [default: 16]")] = None,
-    unknown_words: Annotated[
-        str | None, Option(metavar="filler|skip|fail", help="For words not in the lexicon. [default: filler]")
-    ] = None,
+    unknown_words: UnknownWords = None,
     config: Annotated[
         Path | None, Option(metavar="TOML", help="These and further options; flags win.")
     ] = None,
@@ -33,11 +36,13 @@ def train(
 ) -> None:
     """Train a multi-band model.
 
-    An interrupted run resumes from its last pass, which is kept in MODEL.checkpoint until the model is written.
+    An interrupted run resumes from its last pass, which MODEL.checkpoint holds until the end.
     """
-    flags = given(bands=bands, order=order, gaussians=gaussians, unknown_words=unknown_words)
+    flags = given(bands=bands, units=units, order=order, gaussians=gaussians, unknown_words=unknown_words)
     options = segdp.TrainOptions.from_toml(config, **flags) if config else segdp.TrainOptions(**flags)
     check_output(output, [corpus, lexicon, config])
+    if output.is_dir():
+        raise segdp.OptionError(f"{output} is a folder; -o takes the name of the model's file")
     checkpoint = output.with_name(f"{output.name}.checkpoint")
     failures: list[segdp.SegdpError] = []
     with progress_display() as progress:

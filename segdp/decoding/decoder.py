@@ -4,10 +4,9 @@ from collections.abc import Iterable, Iterator
 from os import PathLike
 from typing import Any
 
-import numpy as np
-
+from segdp.acoustic.window import FrameScores
 from segdp.corpus import Utterance
-from segdp.decoding.options import DecodeOptions
+from segdp.decoding.options import DecodeOptions, check_count
 from segdp.decoding.recordings import Recording, for_each, naming, read_recording
 from segdp.decoding.result import Result
 from segdp.decoding.system import System
@@ -39,11 +38,18 @@ class Decoder:
 
         Channels are mixed down unless ``channel``, which counts from 1, picks one.
         """
-        samples, sample_rate = read_recording(audio, sample_rate, channel)
+        scores, duration = self._scores(audio, sample_rate, channel)
         with naming(audio):
-            features = self.model.front_end.features(samples, sample_rate)
-            self._check_length(features)
-            return self._system.decode(self._scorer(features, self._system.used_bands))
+            return self._system.decode(scores, duration)
+
+    def nbest(
+        self, audio: Recording, sample_rate: int | None = None, *, n: int, channel: int | None = None
+    ) -> list[Result]:
+        """The ``n`` best distinct strings of labels, best first, each with its own best segmentation."""
+        check_count("n", n)
+        scores, duration = self._scores(audio, sample_rate, channel)
+        with naming(audio):
+            return self._system.decode_nbest(scores, n, duration)
 
     def decode_all(
         self, utterances: Iterable[Utterance], *, jobs: int | None = None, channel: int | None = None
@@ -54,9 +60,20 @@ class Decoder:
         """
         return for_each(lambda utterance: self.decode(utterance, channel=channel), utterances, jobs)
 
-    def _check_length(self, features: np.ndarray) -> None:
-        shortest = self._system.search.chains.min_frames.min()
-        if len(features) < shortest:
-            raise NoPathError(
-                f"too short: it has {len(features)} frames, and the shortest unit needs {shortest}"
-            )
+    def nbest_all(
+        self, utterances: Iterable[Utterance], *, n: int, jobs: int | None = None, channel: int | None = None
+    ) -> Iterator[tuple[Utterance, list[Result] | SegdpError]]:
+        """``nbest`` for many utterances, in the manner of ``decode_all``."""
+        return for_each(lambda utterance: self.nbest(utterance, n=n, channel=channel), utterances, jobs)
+
+    def _scores(self, audio: Recording, rate: int | None, channel: int | None) -> tuple[FrameScores, float]:
+        """A recording's frame scores, and its length in seconds."""
+        samples, rate = read_recording(audio, rate, channel)
+        with naming(audio):
+            features = self.model.front_end.features(samples, rate)
+            shortest = self._system.search.chains.min_frames.min()
+            if len(features) < shortest:
+                raise NoPathError(
+                    f"too short: it has {len(features)} frames, and the shortest unit needs {shortest}"
+                )
+        return self._scorer(features, self._system.used_bands), len(samples) / rate

@@ -17,13 +17,17 @@ class DecodeOptions:
     """How to decode. None means no limit, or for the weights, scale and penalty, the model's tuned value."""
 
     recombine: str = "phone"
-    """Where the bands must meet: at every ``state``, or at the ends of each ``phone``."""
+    """Where the bands must meet: at every ``state``, or at the ends of a ``phone``, ``syllable`` or ``word``."""
     search: str = "exact"
-    """``exact`` or ``hybrid``."""
+    """``exact``, ``hybrid``, ``two-level`` or ``level-building``."""
     max_duration: int | Literal["auto"] | None = None
     """The longest segment, in frames; ``auto`` is each phone's own limit, learnt in training."""
     paths_per_frame: int | None = None
     """How many of the paths that end at a frame are extended."""
+    length: int | None = None
+    """For level building: the number of segments, silences included."""
+    max_length: int | None = None
+    """Or the most that there may be."""
     beam: float | None = None
     """Drop hypotheses that fall this far below the best."""
     weights: str | Path | ArrayLike | None = None
@@ -35,7 +39,11 @@ class DecodeOptions:
     insertion_penalty: float | None = None
     """Added to the score for each phone or word, so a lower value gives fewer of them."""
     lm: str | Path | None = None
-    """An ARPA file to use in place of the model's bigram."""
+    """An ARPA file, in place of the model's phone bigram or of equally likely words."""
+    words: bool = False
+    """Recognise words. A model of whole words always does."""
+    lexicon: str | Path | None = None
+    """The words' pronunciations; by default CMUdict, from the ``english`` extra."""
 
     def __post_init__(self) -> None:
         check_choice(
@@ -43,11 +51,17 @@ class DecodeOptions:
             self.search,
             max_duration=self.max_duration,
             paths_per_frame=self.paths_per_frame,
+            length=self.length,
+            max_length=self.max_length,
             beam=self.beam,
         )
         if self.max_duration != "auto":
             check_count("max-duration", self.max_duration)
         check_count("paths-per-frame", self.paths_per_frame)
+        check_count("length", self.length)
+        check_count("max-length", self.max_length)
+        if self.length is not None and self.max_length is not None:
+            raise OptionError("--length does not go with --max-length: give one of them")
         check_number("beam", self.beam, least=1e-9, most=math.inf)
         check_number("full-band-weight", self.full_band_weight, least=0, most=1)
         check_number("lm-scale", self.lm_scale, least=0)

@@ -3,84 +3,182 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from dataclasses import dataclass
+from itertools import chain, pairwise
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
-from segdp.decoding.result import Result, Segment
+import numpy as np
+
+from segdp.decoding.result import Interval, Result, Segment
 from segdp.errors import OptionError
-from segdp.formats.atomic import atomic_write
+from segdp.formats.atomic import atomic_write, safe_name
 from segdp.formats.ctm import ctm_text
+from segdp.formats.htk_labels import MLF_HEADER, mlf_entry
 from segdp.formats.kaldi_text import text_line
+from segdp.formats.textgrid import textgrid_text
 from segdp.formats.trn import trn_line
+from segdp.frontend.spectra import FRAME_RATE
 
 Named = Iterable[tuple[str, Result]]
 
 
-def write_results(results: Named, path: str | PathLike[str] | None = None, *, format: str = "text") -> None:
-    """Write (id, result) pairs as ``text``, ``trn``, ``ctm`` or ``json``, to standard output or ``path``.
+def write_results(
+    results: Named,
+    path: str | PathLike[str] | None = None,
+    *,
+    format: str | None = None,
+    tier: str | None = None,
+    states: bool = False,
+) -> None:
+    """Write (id, result) pairs to ``path``, or to standard output.
 
-    The file is written whole or not at all, and is left alone if there is no result.
+    A file is written whole or not at all, and is left alone if there is no result.
+
+    Parameters
+    ----------
+    format
+        ``text``, ``trn``, ``ctm``, ``json``, ``mlf`` or ``textgrid``. By default the one that the path's
+        suffix names, else ``text``. A TextGrid holds one utterance, so unless the path ends in ``.TextGrid``
+        it is a folder, which gets a file for each.
+    tier
+        ``words`` or ``phones``, for the formats that hold one of them. By default the result's own labels.
+    states
+        Give a TextGrid a tier for each band's states.
     """
-    if format not in _WRITERS:
-        raise OptionError(f"format must be one of {', '.join(_WRITERS)}, not {format!r}")
-    if path is None or str(path) == "-":
-        for text in _WRITERS[format](results):
-            sys.stdout.write(text)
-        return
+    path = None if path is None or str(path) == "-" else Path(path)
+    suffix = path.suffix[1:].lower() if path else ""
+    format = (format or (suffix if suffix in _FORMATS else "text")).lower()
+    if format not in _FORMATS:
+        raise OptionError(f"format must be one of {', '.join(_FORMATS)}, not {format!r}")
+    if tier not in (None, "words", "phones"):
+        raise OptionError(f"tier must be words or phones, not {tier!r}")
+    if states and format not in ("textgrid", "json"):
+        raise OptionError(f"--states does not go with the format {format}; use textgrid or json")
+
+    write = getattr(_Writer(tier, states), format)
+    if path is None:
+        sys.stdout.writelines(write(results))
+    elif format == "textgrid" and suffix != "textgrid":
+        for name, result in results:
+            _write_file(path / f"{safe_name(name)}.TextGrid", write, [(name, result)])
+    elif path.is_dir():
+        raise OptionError(f"{path} is a folder; in the format {format}, -o takes the name of a file")
+    else:
+        _write_file(path, write, results)
+
+
+def _write_file(path: Path, write: Callable[[Named], Iterator[str]], results: Named) -> None:
     results = iter(results)
     if (first := next(results, None)) is not None:
         with atomic_write(path) as file:
-            file.writelines(_WRITERS[format](chain([first], results)))
+            file.writelines(write(chain([first], results)))
 
 
-def _text(results: Named) -> Iterator[str]:
-    return (text_line(name, result.labels) for name, result in results)
+_FORMATS = ("text", "trn", "ctm", "json", "mlf", "textgrid")
 
 
-def _trn(results: Named) -> Iterator[str]:
-    return (trn_line(name, result.labels) for name, result in results)
+@dataclass(frozen=True)
+class _Writer:
+    """A method for each format, which yields its text piece by piece."""
 
+    tier: str | None
+    states: bool
 
-def _ctm(results: Named) -> Iterator[str]:
-    return (
-        ctm_text(name, [(s.start_time, s.end_time, s.label) for s in result.segments])
-        for name, result in results
-    )
+    def text(self, results: Named) -> Iterator[str]:
+        return (text_line(name, self._labels(result)) for name, result in results)
 
+    def trn(self, results: Named) -> Iterator[str]:
+        return (trn_line(name, self._labels(result)) for name, result in results)
 
-def _json(results: Named) -> Iterator[str]:
-    """An array, with one utterance on each line."""
-    yield "["
-    for i, (name, result) in enumerate(results):
-        utterance = {
-            "id": name,
-            "labels": result.labels,
-            "score": result.score,
-            "n_frames": result.n_frames,
-            "segments": [_segment_fields(segment) for segment in result.segments],
+    def ctm(self, results: Named) -> Iterator[str]:
+        return (ctm_text(name, self._timed(result)) for name, result in results)
+
+    def mlf(self, results: Named) -> Iterator[str]:
+        yield f"{MLF_HEADER}\n"
+        yield from (mlf_entry(name, self._timed(result)) for name, result in results)
+
+    def json(self, results: Named) -> Iterator[str]:
+        """An array, with one utterance on each line."""
+        yield "["
+        for i, (name, result) in enumerate(results):
+            utterance = {
+                "id": name,
+                "labels": self._labels(result),
+                **{
+                    field: getattr(result, field)
+                    for field in ("score", "band_scores", "n_frames", "duration")
+                },
+                "segments": [_segment_fields(segment) for segment in result.segments],
+            }
+            if result.words or any(phone.confidence is not None for phone in result.phones[:1]):
+                utterance["phones"] = [_fields(phone, "confidence") for phone in result.phones]
+                utterance["words"] = [_fields(word, "confidence") for word in result.words]
+            yield (",\n" if i else "\n") + json.dumps(utterance, ensure_ascii=False)
+        yield "\n]\n"
+
+    def textgrid(self, results: Named) -> Iterator[str]:
+        texts = []
+        for _, result in results:
+            if texts:
+                raise OptionError("a TextGrid holds one utterance; for several, give -o a folder")
+            texts.append(textgrid_text(self._tiers(result), result.duration))
+        yield from texts
+
+    def _tiers(self, result: Result) -> dict[str, list[tuple[float, float, str]]]:
+        tiers = {
+            name: [(x.start, x.end, x.label) for x in getattr(result, name)] for name in ("words", "phones")
         }
-        yield (",\n" if i else "\n") + json.dumps(utterance, ensure_ascii=False)
-    yield "\n]\n"
+        tiers["confidence"] = [
+            (x.start, x.end, f"{x.confidence:.2f}") for x in result.phones if x.confidence is not None
+        ]
+        for band in range(len(result.band_scores) if self.states else 0):
+            tiers[f"band {band + 1}"] = [
+                run for segment in result.segments for run in _state_runs(segment, band)
+            ]
+
+        def seconds(frame: int) -> float:
+            return result.duration if frame == result.n_frames else frame / FRAME_RATE
+
+        return {
+            name: [(seconds(start), seconds(end), label) for start, end, label in spans]
+            for name, spans in tiers.items()
+            if spans or name == "phones"
+        }
+
+    def _labels(self, result: Result) -> list[str]:
+        return result.labels if self.tier is None else [each.label for each in getattr(result, self.tier)]
+
+    def _timed(self, result: Result) -> list[tuple[Any, ...]]:
+        words_are_labels = [word.label for word in result.words] == result.labels
+        intervals = getattr(result, self.tier or ("words" if words_are_labels else "phones"))
+        return [
+            (
+                each.start_time,
+                each.end_time,
+                each.label,
+                *([] if each.confidence is None else [each.confidence]),
+            )
+            for each in intervals
+        ]
+
+
+def _state_runs(segment: Segment, band: int) -> list[tuple[int, int, str]]:
+    states = segment.states[band]
+    bounds = [0, *(np.flatnonzero(np.diff(states)) + 1).tolist(), len(states)]
+    return [
+        (segment.start + start, segment.start + end, f"{segment.label}.{states[start] + 1}")
+        for start, end in pairwise(bounds)
+        if states[start] >= 0
+    ]
+
+
+def _fields(span: Interval | Segment, *more: str) -> dict[str, Any]:
+    return {name: getattr(span, name) for name in ("label", "start", "end", "start_time", "end_time", *more)}
 
 
 def _segment_fields(segment: Segment) -> dict[str, Any]:
-    names = (
-        "label",
-        "start",
-        "end",
-        "start_time",
-        "end_time",
-        "acoustic_score",
-        "language_score",
-        "band_scores",
-    )
-    return {**{name: getattr(segment, name) for name in names}, "states": segment.states.tolist()}
-
-
-_WRITERS: dict[str, Callable[[Named], Iterator[str]]] = {
-    "text": _text,
-    "trn": _trn,
-    "ctm": _ctm,
-    "json": _json,
-}
+    return _fields(segment, "acoustic_score", "language_score", "band_scores") | {
+        "states": segment.states.tolist()
+    }

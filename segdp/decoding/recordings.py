@@ -35,18 +35,22 @@ def read_recording(audio: Recording, sample_rate: int | None, channel: int | Non
     return as_mono(audio, channel=channel), int(sample_rate)
 
 
+def name_of(audio: Recording) -> str | None:
+    """What messages call a recording. An array has no name."""
+    if isinstance(audio, Utterance):
+        return str(audio.audio) if audio.span is None else f"{audio.audio} ({audio.id})"
+    return str(audio) if isinstance(audio, str | PathLike) else None
+
+
 @contextmanager
 def naming(audio: Recording) -> Iterator[None]:
-    """Put the recording's name before the message of any error."""
+    """Put the recording's name before the message of any error that is not the call's fault."""
     try:
         yield
     except SegdpError as error:
-        if isinstance(audio, Utterance):
-            name = audio.audio if audio.span is None else f"{audio.audio} ({audio.id})"
-            raise type(error)(f"{name}: {error}") from None
-        if isinstance(audio, str | PathLike):
-            raise type(error)(f"{audio}: {error}") from None
-        raise
+        if isinstance(error, OptionError) or name_of(audio) is None:
+            raise
+        raise type(error)(f"{name_of(audio)}: {error}") from None
 
 
 def for_each(
@@ -57,6 +61,8 @@ def for_each(
     def attempt(utterance: Utterance) -> tuple[Utterance, Outcome | SegdpError]:
         try:
             return utterance, work(utterance)
+        except OptionError:
+            raise
         except SegdpError as error:
             return utterance, error.with_traceback(None)
 

@@ -1,24 +1,46 @@
 """What decoding returns: labels, times, the parts of the score, and each band's state path."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from segdp.decoding.tiers import NO_TIER, Tier
 from segdp.frontend.spectra import FRAME_RATE
 from segdp.search.path import Path
 
 
 @dataclass(frozen=True, slots=True)
-class Segment:
-    """One label over the frames [start, end)."""
-
+class _Span:
     label: str
-    unit: int
-    """The label's index among the model's units."""
     start: int
     end: int
+
+    @property
+    def start_time(self) -> float:
+        """In seconds."""
+        return self.start / FRAME_RATE
+
+    @property
+    def end_time(self) -> float:
+        return self.end / FRAME_RATE
+
+
+@dataclass(frozen=True, slots=True)
+class Interval(_Span):
+    """A phone or a word over the frames [start, end)."""
+
+    confidence: float | None = None
+    """In an alignment: the posterior of its phones against all others, from 0 to 1, averaged over its frames."""
+
+
+@dataclass(frozen=True, slots=True)
+class Segment(_Span):
+    """One label over the frames [start, end), with its scores and states."""
+
+    unit: int
+    """The label's index among the model's units, or for a word in the vocabulary; -1 for a pause between words."""
     acoustic_score: float
     """The bands' scores, weighted and summed."""
     language_score: float
@@ -32,30 +54,24 @@ class Segment:
     def score(self) -> float:
         return self.acoustic_score + self.language_score
 
-    @property
-    def start_time(self) -> float:
-        """In seconds."""
-        return self.start / FRAME_RATE
 
-    @property
-    def end_time(self) -> float:
-        return self.end / FRAME_RATE
-
-
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """The best path through one utterance. Its segments are built when they are first asked for."""
+    """The best path through one utterance. Its lists are built when they are first asked for."""
 
-    def __init__(self, path: Path, units: np.ndarray, names: Sequence[str]) -> None:
-        self._path = path
-        self._units = units
-        self._names = names
+    _path: Path  # a segment for each of ``_segments``
+    _segments: Tier
+    _phones: Tier = NO_TIER
+    _words: Tier = NO_TIER
+    _duration: float | None = None
 
     def __repr__(self) -> str:
         return f"<segdp.Result {' '.join(self.labels)!r}, score {self.score:.2f}>"
 
     @property
     def labels(self) -> list[str]:
-        return [self._names[unit] for unit in self._units.tolist()]
+        """The segments' labels, less the pauses between words."""
+        return [self._segments.names[unit] for unit in self._segments.units.tolist() if unit >= 0]
 
     @property
     def score(self) -> float:
@@ -63,19 +79,57 @@ class Result:
         return self._path.score
 
     @property
+    def band_scores(self) -> tuple[float | None, ...]:
+        """Each band's own log likelihood along the path; None for a band that is left out of it."""
+        scores = self._path.band_scores
+        return _known(np.where(np.isnan(scores).all(axis=0), np.nan, np.nansum(scores, axis=0)).tolist())
+
+    @property
     def n_frames(self) -> int:
         return int(self._path.bounds[-1])
 
+    @property
+    def duration(self) -> float:
+        """The recording's length in seconds, which may run a little past its last frame."""
+        return self._duration or self.n_frames / FRAME_RATE
+
     @cached_property
     def segments(self) -> list[Segment]:
-        return list(_segments(self._path, self._units, self._names))
+        """They cover every frame: the words and pauses in word recognition, and otherwise the phones."""
+        path, first = self._path, int(self._path.bounds[0])
+        scores = (path.acoustic_scores.tolist(), path.language_scores.tolist(), path.band_scores.tolist())
+        return [
+            Segment(
+                label,
+                start,
+                end,
+                unit,
+                acoustic,
+                language,
+                _known(bands),
+                path.states[:, start - first : end - first],
+            )
+            for (label, start, end, unit, _), acoustic, language, bands in zip(
+                self._segments, *scores, strict=True
+            )
+        ]
+
+    @cached_property
+    def phones(self) -> list[Interval]:
+        """The phones and silences. Inside a syllable or word, their boundaries are the heaviest band's."""
+        return _intervals(self._phones)
+
+    @cached_property
+    def words(self) -> list[Interval]:
+        """The words, if words were recognised or aligned."""
+        return _intervals(self._words)
 
 
-def _segments(path: Path, units: np.ndarray, names: Sequence[str]) -> Iterator[Segment]:
-    bounds = path.bounds.tolist()
-    columns = (units, path.acoustic_scores, path.language_scores, path.band_scores)
-    for i, (unit, acoustic, language, bands) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
-        start, end = bounds[i], bounds[i + 1]
-        band_scores = tuple(score if score == score else None for score in bands)
-        states = path.states[:, start - bounds[0] : end - bounds[0]]
-        yield Segment(names[unit], unit, start, end, acoustic, language, band_scores, states)
+def _intervals(tier: Tier) -> list[Interval]:
+    return [
+        Interval(label, start, end, confidence) for label, start, end, unit, confidence in tier if unit >= 0
+    ]
+
+
+def _known(scores: Sequence[float]) -> tuple[float | None, ...]:
+    return tuple(score if score == score else None for score in scores)

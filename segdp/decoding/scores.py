@@ -9,6 +9,7 @@ from segdp.acoustic.chains import MAX_CHAIN_STATES, Chains
 from segdp.acoustic.window import FrameScores
 from segdp.decoding.options import check_count
 from segdp.decoding.result import Result
+from segdp.decoding.tiers import Tier
 from segdp.errors import InputError, LimitError, OptionError
 from segdp.language.graph import unit_loop
 from segdp.recombination.weights import check_weights
@@ -29,6 +30,8 @@ def decode_scores(
     max_duration: int | ArrayLike | None = None,
     paths_per_frame: int | None = None,
     *,
+    length: int | None = None,
+    max_length: int | None = None,
     log_first_stay: Sequence[ArrayLike] | None = None,
     labels: Sequence[str] | None = None,
 ) -> Result:
@@ -48,7 +51,7 @@ def decode_scores(
         (n_bands,) or (n_bands, n_units), used as given; by default 1 / n_bands each. 0 leaves a band out.
     log_bigram
         (n_units, n_units), previous by next, added as given.
-    recombine, search, paths_per_frame
+    recombine, search, paths_per_frame, length, max_length
         As in ``DecodeOptions``.
     max_duration
         The longest segment in frames: one number, or one for each unit.
@@ -64,12 +67,14 @@ def decode_scores(
     >>> [(segment.label, segment.start, segment.end) for segment in result.segments]
     [('a', 0, 2), ('b', 2, 3)]
     """
-    check_choice(recombine, search, max_duration=max_duration, paths_per_frame=paths_per_frame)
+    counts = {"paths_per_frame": paths_per_frame, "length": length, "max_length": max_length}
+    check_choice(recombine, search, max_duration=max_duration, **counts)
     if recombine not in ("state", "phone"):
         raise OptionError(
             f"recombine={recombine!r} needs a lexicon; here the bands meet at 'state' or 'phone'"
         )
-    check_count("paths_per_frame", paths_per_frame)
+    for name, count in counts.items():
+        check_count(name, count)
     bands = _check_bands(log_likelihoods)
     n_bands, n_units = len(bands), bands[0].shape[1]
     names = [str(unit) for unit in range(n_units)] if labels is None else list(labels)
@@ -78,12 +83,15 @@ def decode_scores(
 
     weights = check_weights(np.full(n_bands, 1 / n_bands) if weights is None else weights, n_bands, n_units)
     chains = _chains(bands, log_stay, log_first_stay).weighted(weights)
-    options = SearchOptions(_max_frames(max_duration, n_units), paths_per_frame)
+    options = SearchOptions(
+        _max_frames(max_duration, n_units), paths_per_frame, length=length, max_length=max_length
+    )
     prepared = prepare_search(
         chains, unit_loop(_loop_scores(log_bigram, n_units)), recombine, search, options
     )
     path = best_path(prepared, _frame_scores(bands, weights))
-    return Result(path, path.nodes, names)
+    tier = Tier(names, path.nodes, path.bounds)
+    return Result(path, tier, tier)
 
 
 def _numbers(values: ArrayLike, name: str) -> np.ndarray:

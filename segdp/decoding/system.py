@@ -5,10 +5,12 @@ from os import PathLike
 import numpy as np
 
 from segdp.acoustic.window import FrameScores
+from segdp.decoding import tiers
+from segdp.decoding.loops import recognition_loop
 from segdp.decoding.options import DecodeOptions
 from segdp.decoding.result import Result
 from segdp.errors import NoPathError, OptionError
-from segdp.language.network import Network, phone_loop
+from segdp.language.network import Network
 from segdp.model.model import Model
 from segdp.recombination.weights import check_weights, full_band_weights, parse_weights
 from segdp.search.base import Search, SearchOptions
@@ -25,25 +27,42 @@ class System:
         """``network`` is what to search; by default it is the loop that the options ask for."""
         self.model = model
         self.options = options
-        tuned = model.settings_for(model.unit_kind, options.recombine)
+        self.task = "words" if options.words else model.unit_kind
+        tuned = model.settings_for(self.task, options.recombine)
         self.lm_scale = tuned.lm_scale if options.lm_scale is None else options.lm_scale
         self.insertion_penalty = (
             tuned.insertion_penalty if options.insertion_penalty is None else options.insertion_penalty
         )
         self.weights = self._weights(tuned.weights)
         self.used_bands = np.flatnonzero(self.weights.any(axis=1)).tolist()
-        self.network = self._loop() if network is None else network
-        self._chains = model.chains.weighted(self.weights).joined(self.network.runs)
+        self.network = network or recognition_loop(model, options, self.lm_scale, self.insertion_penalty)
+        self.unit_chains = model.chains.weighted(self.weights)
+        self._chains = self.unit_chains.joined(self.network.runs)
         self.search = self._prepare(options.beam)
 
     @property
     def bigram_cost(self) -> float:
-        """About what the unscaled bigram charges for a label: its entropy."""
+        """About what the unscaled bigram charges for a label; 0 where words are all equally likely."""
+        if self.task == "words":
+            return 0.0 if self.options.lm is None else float(np.log(len(self.network.words or ()))) / 2
         log_bigram = self.model.log_bigram
         return float(-(np.exp(log_bigram) * log_bigram).sum(axis=1).mean())
 
-    def decode(self, scores: FrameScores) -> Result:
-        return self.result(self.best_path(scores))
+    def decode(self, scores: FrameScores, duration: float | None = None) -> Result:
+        return self.result(self.best_path(scores), duration)
+
+    def decode_nbest(self, scores: FrameScores, n: int, duration: float | None = None) -> list[Result]:
+        """The ``n`` best distinct strings of labels, best first."""
+        from segdp.search.nbest import best_paths
+
+        if self.options.search != "exact" or self.options.beam is not None:
+            raise OptionError("--nbest goes only with --search exact, and with no --beam")
+        network = self.network
+        if network.node_word is None:
+            labels, merged = np.array(network.runs)[network.graph.node_unit, 0], self.model.silence
+        else:
+            labels, merged = np.maximum(network.node_word, -1), None
+        return [self.result(path, duration) for path in best_paths(self.search, scores, n, labels, merged)]
 
     def best_path(self, scores: FrameScores) -> Path:
         beam, search = self.options.beam, self.search
@@ -57,13 +76,16 @@ class System:
                 search = self._prepare(beam)
         return best_path(search, scores)
 
-    def result(self, path: Path) -> Result:
-        """The path in the model's labels. Neighbouring silences are merged, as a duration cap cuts long ones."""
-        first_units = np.array([run[0] for run in self.network.runs])
-        units = first_units[self.network.graph.node_unit[path.nodes]]
-        is_silence = units == self.model.silence
-        firsts = np.flatnonzero(np.append(True, ~(is_silence[1:] & is_silence[:-1])))
-        return Result(path.merged(firsts), units[firsts], self.model.units)
+    def result(self, path: Path, duration: float | None = None) -> Result:
+        path = tiers.merge_silences(path, self.network, self.model.silence)
+        phones = self.phone_tier(path)
+        if self.network.words is None:
+            return Result(path, phones, phones, tiers.NO_TIER, duration)
+        words, firsts = tiers.word_tier(path, self.network)
+        return Result(path.merged(firsts), words, phones, words, duration)
+
+    def phone_tier(self, path: Path) -> tiers.Tier:
+        return tiers.phone_tier(path, self.network, self.model.units, self.unit_chains, self.weights)
 
     def _weights(self, tuned: tuple[float, ...]) -> np.ndarray:
         """(n_bands, n_units), summing to 1 over the bands."""
@@ -73,21 +95,22 @@ class System:
         elif isinstance(given, str | PathLike):
             given = parse_weights(given, model.n_bands, model.units)
         weights = check_weights(tuned if given is None else given, model.n_bands, len(model.units))
+        has_runs = self.options.recombine in ("syllable", "word")
+        if has_runs and ((weights > 0).any(axis=1) != (weights > 0).all(axis=1)).any():
+            raise OptionError(
+                f"with --recombine {self.options.recombine}, a band's weight is 0 for all units or none"
+            )
         return weights / weights.sum(axis=0)
-
-    def _loop(self) -> Network:
-        units, log_bigram = self.model.loop_units, self.model.log_bigram
-        if self.options.lm is not None:
-            from segdp.formats.arpa import read_arpa
-
-            log_bigram = read_arpa(self.options.lm).log_matrix([self.model.units[unit] for unit in units])
-        scores = self.lm_scale * log_bigram if self.lm_scale else np.zeros(log_bigram.shape)
-        scores[:, :-1] += self.insertion_penalty
-        return phone_loop(units, scores)
 
     def _prepare(self, beam: float | None) -> Search:
         options = self.options
-        limits = SearchOptions(self._max_frames(), options.paths_per_frame, beam)
+        limits = SearchOptions(
+            max_frames=self._max_frames(),
+            paths_per_frame=options.paths_per_frame,
+            beam=beam,
+            length=options.length,
+            max_length=options.max_length,
+        )
         return prepare_search(self._chains, self.network.graph, options.recombine, options.search, limits)
 
     def _max_frames(self) -> np.ndarray | None:

@@ -118,4 +118,4 @@ def _deltas(values: np.ndarray) -> np.ndarray:
     slope = sum(
         k * (padded[reach + k :][:n_frames] - padded[reach - k :][:n_frames]) for k in range(1, reach + 1)
     )
-    return slope / np.float32(2 * sum(k * k for k in range(1, reach + 1)))
+    return np.divide(slope, 2 * sum(k * k for k in range(1, reach + 1)), dtype=np.float32)

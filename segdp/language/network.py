@@ -63,7 +63,10 @@ def phone_loop(units: Sequence[int], scores: np.ndarray) -> Network:
 
 
 def transcript_network(
-    spellings: Sequence[Sequence[Spelling]], words: Sequence[str] | None, silence: int | None
+    spellings: Sequence[Sequence[Spelling]],
+    words: Sequence[str] | None,
+    silence: int | None,
+    inner_pause_score: float = 0.0,
 ) -> Network:
     """One of each word's ``spellings`` in turn, with ``silence`` allowed before, between and after them.
 
@@ -71,21 +74,21 @@ def transcript_network(
     """
     builder = NetworkBuilder()
 
-    def with_pause(junction: int) -> list[int]:
-        if silence is None:
+    def with_pause(junction: int, score: float) -> list[int]:
+        if silence is None or score == -np.inf:
             return [junction]
         after_pause = builder.junction()
-        builder.arc(junction, builder.run_node((silence,), after_pause, BETWEEN_WORDS))
+        builder.arc(junction, builder.run_node((silence,), after_pause, BETWEEN_WORDS), score)
         return [junction, after_pause]
 
-    before = with_pause(START)
+    before = with_pause(START, 0.0)
     for word, choices in enumerate(spellings):
         after = builder.junction()
         for spelling in choices:
             first = builder.word_nodes(spelling.runs, after, word)
             for junction in before:
                 builder.arc(junction, first, spelling.score)
-        before = with_pause(after)
+        before = with_pause(after, inner_pause_score if word + 1 < len(spellings) else 0.0)
     for junction in before:
         builder.final(junction)
     return builder.network(words)

@@ -2,20 +2,25 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from segdp.errors import InputError
-from segdp.language.lexicon import Lexicon
+from segdp.language.lexicon import Lexicon, Pronunciation
 from segdp.language.network import Spelling
+from segdp.language.syllables import Syllabifier
 
 
 class Speller:
-    """Looks words up as runs of units. With no lexicon, each word is a unit of its own."""
+    """Looks words up as runs of units, a run for each phone, syllable or word, as ``recombine`` says.
 
-    def __init__(self, units: Sequence[str], lexicon: Lexicon | None) -> None:
+    With no lexicon, each word is a unit of its own.
+    """
+
+    def __init__(self, units: Sequence[str], lexicon: Lexicon | None, recombine: str = "phone") -> None:
         self._index = {label: unit for unit, label in enumerate(units)}
-        self.lexicon = (
-            Lexicon({unit: [(unit,)] for unit in units}) if lexicon is None else lexicon.for_phones(units)
-        )
+        self._recombine = recombine
+        self.lexicon = Lexicon({u: [(u,)] for u in units}) if lexicon is None else lexicon.for_phones(units)
+        self._syllabifier = Syllabifier(self.lexicon)
 
     def spellings(self, word: str) -> list[Spelling]:
         """The ways to say a word; none if it is unknown."""
@@ -25,9 +30,17 @@ class Speller:
                 raise InputError(
                     f"the lexicon spells {word!r} with {missing[0]!r}, a phone that the model lacks"
                 )
-            runs = tuple((self._index[phone],) for phone in pronunciation.phones)
+            units = [self._index[phone] for phone in pronunciation.phones]
+            runs = tuple(
+                tuple(units[a:b]) for a, b in pairwise([*self._run_starts(pronunciation), len(units)])
+            )
             spellings.append(Spelling(runs, pronunciation.log_probability))
         return spellings
+
+    def _run_starts(self, pronunciation: Pronunciation) -> Sequence[int]:
+        if self._recombine == "syllable":
+            return self._syllabifier.starts(pronunciation)
+        return [0] if self._recombine == "word" else range(len(pronunciation.phones))
 
 
 def unknown_words(lexicon: Lexicon, transcripts: Iterable[tuple[str, Sequence[str]]]) -> dict[str, list[str]]:
@@ -40,5 +53,8 @@ def unknown_words(lexicon: Lexicon, transcripts: Iterable[tuple[str, Sequence[st
     return dict(sorted(unknown.items()))
 
 
-def list_unknown(unknown: dict[str, list[str]]) -> str:
-    return "; ".join(f"{word} ({', '.join(names)})" for word, names in unknown.items())
+def describe_unknown(unknown: dict[str, list[str]], remedy: str) -> str:
+    """One line that counts the unknown words, says what becomes of them, and lists them with their files."""
+    n_utterances = len({name for names in unknown.values() for name in names})
+    listed = "; ".join(f"{word} ({', '.join(names)})" for word, names in unknown.items())
+    return f"the lexicon lacks {len(unknown)} word(s) of {n_utterances} utterance(s); {remedy}: {listed}"

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ _CHAIN_ARRAYS = ("unit_class", "class_states", "log_stay", "log_first_stay")
 _MIXTURE_ARRAYS = ("weights", "means", "variances")
 
 
-def load_model(name: str | Path = DEFAULT_MODEL) -> Model:
+def load_model(name: str | PathLike[str] = DEFAULT_MODEL) -> Model:
     """Load a model file, or a bundled model by its name. Loading never runs code.
 
     >>> load_model("en").units[:3]
@@ -39,9 +40,9 @@ def load_model(name: str | Path = DEFAULT_MODEL) -> Model:
     return model_from_parts(*read_archive(path), source=path)
 
 
-def save_model(model: Model, path: str | Path) -> None:
+def save_model(model: Model, path: str | PathLike[str]) -> None:
     """Write a model to one file, whole or not at all."""
-    write_archive(path, *model_parts(model))
+    write_archive(Path(path), *model_parts(model))
 
 
 def model_parts(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:

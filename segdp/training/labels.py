@@ -9,7 +9,7 @@ from segdp.corpus.timit_protocol import TO_39, TO_48
 from segdp.errors import InputError
 from segdp.language.lexicon import Lexicon
 from segdp.language.network import Network, Spelling, transcript_network
-from segdp.language.spelling import Speller, list_unknown, unknown_words
+from segdp.language.spelling import Speller, describe_unknown, unknown_words
 from segdp.model.model import FILLER, SILENCE
 from segdp.training.options import TrainOptions
 
@@ -66,8 +66,8 @@ def inventory(
         # Of "Yes" and "yes", the one that sorts last stands for both.
         labels.update({word.casefold(): word for word in sorted(words)}.values())
     elif lexicon is not None:
-        lexicon = lexicon.for_phones(labels)
-        labels.update(phone for word in words for variant in lexicon.lookup(word) for phone in variant.phones)
+        lexicon = lexicon.for_phones(labels | {SILENCE, FILLER})
+        labels.update(lexicon.phones if words else ())
         if options.unknown_words == "filler" and any(word not in lexicon for word in words):
             labels.add(FILLER)
     return (*sorted(labels - {SILENCE, FILLER}), SILENCE, *[FILLER] * (FILLER in labels))
@@ -82,7 +82,12 @@ def examples_of(
     transcribed = [(u.id, u.words or ()) for u, labels in zip(utterances, timed, strict=True) if not labels]
     unknown = unknown_words(speller.lexicon, transcribed)
     can_fill = options.unknown_words == "filler" and FILLER in index
-    _report_unknown(unknown, options.unknown_words == "fail", can_fill)
+    if unknown and options.unknown_words == "fail":
+        raise InputError(describe_unknown(unknown, "add them to it"))
+    if unknown:
+        logger.warning(
+            describe_unknown(unknown, f"the filler {FILLER!r} stands in" if can_fill else "they are left out")
+        )
 
     filler = [Spelling(((index[FILLER],),))] if can_fill else []
     spelt: dict[str, list[Spelling]] = {}
@@ -107,17 +112,6 @@ def examples_of(
     return examples
 
 
-def _report_unknown(unknown: dict[str, list[str]], fail: bool, can_fill: bool) -> None:
-    if not unknown:
-        return
-    n_utterances = len({name for names in unknown.values() for name in names})
-    count = f"{len(unknown)} words, in {n_utterances} utterances, are not in the lexicon"
-    if fail:
-        raise InputError(f"{count}: {list_unknown(unknown)}")
-    remedy = f"the filler {FILLER!r} stands in for them" if can_fill else "those utterances are left out"
-    logger.warning("%s, so %s: %s", count, remedy, list_unknown(unknown))
-
-
 @dataclass(frozen=True)
 class References:
     """What a recogniser should output for each utterance, and how its output is compared with that."""
@@ -139,13 +133,13 @@ def references_of(
     An utterance that has no such labels is left out.
     """
     timit = task == "phones" and is_timit(utterances)
-    timed = {u.id: labels for u in utterances if (labels := timed_labels(u, task, timit=timit))}
+    timed = {u.id: each for u in utterances if (each := timed_labels(u, task, timit=timit))}
     scoring = References({}, timit, scores_silence=bool(timed))
     if timed:
         return replace(
             scoring, labels={name: scoring.fold([x.text for x in each]) for name, each in timed.items()}
         )
-    labels = {}
+    labels: dict[str, tuple[str, ...]] = {}
     for utterance in utterances:
         words = speller.lexicon.tokenise(utterance.words or ())
         if task == "words" and words:

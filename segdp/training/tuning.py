@@ -22,7 +22,7 @@ from segdp.training.labels import References
 MAX_DEV_BYTES = 2**30  # of frame scores, which are kept for every trial to share
 
 # The first step of the search in the scale, the penalty and the full band's weight; it is halved twice.
-_FIRST_STEPS = (1.0, 2.0, 0.2)
+_FIRST_STEPS = {"phones": (1.0, 2.0, 0.2), "words": (2.0, 10.0, 0.2)}
 _N_ROUNDS = 3
 
 logger = logging.getLogger(__name__)
@@ -123,7 +123,7 @@ def tune_settings(
 
     is_free = (options.lm_scale is None and cost > 0, options.insertion_penalty is None, has_free_weight)
     start = (first.lm_scale, first.insertion_penalty, float(first.weights[full_band or 0].mean()))
-    best = _pattern_search(objective, start, np.multiply(_FIRST_STEPS, is_free), progress)
+    best = _pattern_search(objective, start, np.multiply(_FIRST_STEPS[first.task], is_free), progress)
     system = system_at(best)
     weights = tuple(system.weights.mean(axis=1).round(6).tolist())
     return Settings(weights, system.lm_scale, system.insertion_penalty), errors_at(best)

@@ -1,0 +1,88 @@
+"""The network that recognition searches: a loop of a model's phones, or of words."""
+
+import logging
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from segdp.decoding.options import DecodeOptions
+from segdp.errors import InputError, OptionError
+from segdp.formats.arpa import read_arpa
+from segdp.language.lexicon import Lexicon
+from segdp.language.network import Network, Spelling, phone_loop
+from segdp.language.spelling import Speller
+from segdp.language.word_loop import bigram_loop, check_bigram_size, uniform_loop
+from segdp.model.model import FILLER, SILENCE, Model
+
+_MARKS = {"<s>", "</s>", "<unk>", "<sil>", "!sil"}
+_LARGE_VOCABULARY = 20_000
+
+logger = logging.getLogger(__name__)
+
+
+def model_speller(model: Model, lexicon: str | PathLike[str] | None, recombine: str) -> Speller:
+    """Spells words for a model: by its own units if they are words, else by the lexicon or the English one."""
+    if model.unit_kind == "words":
+        if lexicon is not None:
+            raise OptionError("--lexicon does not go with a model of whole words, which needs none")
+        return Speller(model.units, None)
+    if lexicon is None:
+        return Speller(model.units, Lexicon.english(), recombine)
+    try:
+        status = Path(lexicon).stat()
+    except OSError as error:
+        raise InputError(f"{lexicon}: {error.strerror}") from None
+    return Speller(model.units, _read_lexicon(lexicon, status.st_ino, status.st_ctime_ns), recombine)
+
+
+@lru_cache(maxsize=1)
+def _read_lexicon(path: str | PathLike[str], *version: int) -> Lexicon:
+    """Tuning builds the same loop many times over."""
+    return Lexicon.read(path)
+
+
+def recognition_loop(model: Model, options: DecodeOptions, lm_scale: float, penalty: float) -> Network:
+    def scaled(log_bigram: np.ndarray) -> np.ndarray:
+        scores = lm_scale * log_bigram if lm_scale else np.zeros(log_bigram.shape)
+        scores[:, :-1] += penalty
+        return scores
+
+    arpa = None if options.lm is None else read_arpa(options.lm)
+    if not options.words and model.unit_kind == "phones":
+        if options.recombine in ("syllable", "word"):
+            raise OptionError(
+                f"--recombine {options.recombine} needs --words, since a phone loop has no {options.recombine}s"
+            )
+        if options.lexicon is not None:
+            raise OptionError("--lexicon needs --words: phones are recognised without one")
+        units = model.loop_units
+        log_bigram = model.log_bigram if arpa is None else arpa.log_matrix([model.units[u] for u in units])
+        return phone_loop(units, scaled(log_bigram))
+
+    speller = model_speller(model, options.lexicon, options.recombine)
+    if arpa is None:
+        vocabulary = _vocabulary(model, speller, speller.lexicon.words)
+        if len(vocabulary) > _LARGE_VOCABULARY:
+            logger.warning(
+                "a loop of %d equally likely words is slow and errs often; see --lm", len(vocabulary)
+            )
+        return uniform_loop(vocabulary, penalty - lm_scale * np.log(len(vocabulary)), model.silence)
+    vocabulary = _vocabulary(model, speller, arpa.words)
+    check_bigram_size(vocabulary)
+    return bigram_loop(vocabulary, scaled(arpa.log_matrix(list(vocabulary))), model.silence)
+
+
+def _vocabulary(model: Model, speller: Speller, words: tuple[str, ...]) -> dict[str, list[Spelling]]:
+    """The spellings of the words that are speech and that the lexicon has."""
+    not_speech = [((unit,),) for unit, label in enumerate(model.units) if label in (SILENCE, FILLER)]
+    spelt = {word: speller.spellings(word) for word in words if word.lower() not in _MARKS}
+    if missing := [word for word, spellings in spelt.items() if not spellings]:
+        logger.warning(
+            "%d words of the language model have no pronunciation: %s", len(missing), " ".join(missing)
+        )
+    vocabulary = {word: each for word, each in spelt.items() if each and each[0].runs not in not_speech}
+    if not vocabulary:
+        raise InputError("there is no word to recognise: the lexicon and the language model share none")
+    return vocabulary
