@@ -28,6 +28,12 @@ def train(
     ] = None,
     order: Annotated[int | None, Option(metavar="1|2", help="Of the Markov chains. [default: 1]")] = None,
     gaussians: Annotated[int | None, Option(metavar="N", help="The most in a state. [default: 16]")] = None,
+    lda: Annotated[
+        bool, Option("--lda", help="Learn a discriminant projection of each band's features.")
+    ] = False,
+    passes: Annotated[
+        int | None, Option(metavar="N", help="Passes at each size of mixture. [default: 4]")
+    ] = None,
     unknown_words: UnknownWords = None,
     config: Annotated[
         Path | None, Option(metavar="TOML", help="These and further options; flags win.")
@@ -38,7 +44,15 @@ def train(
 
     An interrupted run resumes from its last pass, which MODEL.checkpoint holds until the end.
     """
-    flags = given(bands=bands, units=units, order=order, gaussians=gaussians, unknown_words=unknown_words)
+    flags = given(
+        bands=bands,
+        units=units,
+        order=order,
+        gaussians=gaussians,
+        lda=lda or None,
+        passes=passes,
+        unknown_words=unknown_words,
+    )
     options = segdp.TrainOptions.from_toml(config, **flags) if config else segdp.TrainOptions(**flags)
     check_output(output, [corpus, lexicon, config])
     if output.is_dir():

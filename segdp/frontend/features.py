@@ -1,6 +1,6 @@
 """Each band's cepstra, normalised over the utterance, with two orders of deltas."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from segdp.errors import InputError
 from segdp.formats.audio import resample
 from segdp.frontend.bands import Band, Layout
+from segdp.frontend.projection import project
 from segdp.frontend.spectra import FilterBank
 
 _DELTA_REACH = 2
@@ -24,6 +25,9 @@ class FrontEnd:
 
     layout: Layout
     normalise_variance: bool = False
+    projections: tuple[np.ndarray, ...] = field(
+        default=(), compare=False
+    )  # one for each band, if any were learnt
 
     @property
     def bands(self) -> tuple[Band, ...]:
@@ -64,7 +68,12 @@ class FrontEnd:
         if self.normalise_variance:
             cepstra /= np.maximum(cepstra[sounding].std(axis=0), 1e-3)
         deltas = _deltas(cepstra)
-        return np.concatenate([cepstra, deltas, _deltas(deltas)], axis=1).take(self._band_order, axis=1)
+        features = np.concatenate([cepstra, deltas, _deltas(deltas)], axis=1).take(self._band_order, axis=1)
+        return self.project(features)
+
+    def project(self, features: np.ndarray, bounds: np.ndarray | None = None) -> np.ndarray:
+        """Cepstra and deltas under the learnt projections, if any. ``bounds`` marks where utterances meet."""
+        return project(features, self.projections, self.columns, bounds) if self.projections else features
 
     @cached_property
     def _cosines(self) -> np.ndarray:

@@ -6,6 +6,7 @@ from segdp.acoustic.bands import BandModel
 from segdp.acoustic.chains import MAX_CHAIN_STATES
 from segdp.acoustic.gaussians import Mixtures
 from segdp.frontend.bands import MAX_BANDS, Layout
+from segdp.frontend.projection import CONTEXT
 from segdp.model.model import Model
 from segdp.recombination.weights import check_weights
 
@@ -20,6 +21,12 @@ def check_model(model: Model) -> None:
     for band, hmms in zip(model.front_end.bands, model.bands, strict=True):
         _check_chains(hmms, n_units)
         _check_mixtures(hmms.emissions, hmms.n_states, band.n_dims)
+    if projections := model.front_end.projections:
+        sizes = [columns.stop - columns.start for columns in model.front_end.columns]
+        _require(
+            [matrix.shape for matrix in projections] == [(len(CONTEXT) * n, n) for n in sizes], "projections"
+        )
+        _require(all((abs(matrix) < 1e6).all() for matrix in projections), "projections")
     for settings in model.settings.values():
         check_weights(settings.weights, model.n_bands, n_units)
         _require(np.isfinite([settings.lm_scale, settings.insertion_penalty]).all(), "settings")

@@ -50,13 +50,14 @@ def model_parts(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     header = {
         "format": "segdp-model",
         "version": FORMAT_VERSION,
-        "front_end": asdict(model.front_end),
+        "front_end": {key: value for key, value in asdict(model.front_end).items() if key != "projections"},
         "units": model.units,
         "unit_kind": model.unit_kind,
         "settings": {key: asdict(settings) for key, settings in model.settings.items()},
         "provenance": dict(model.provenance),
     }
     arrays = {"log_bigram": model.log_bigram, "max_frames": model.max_frames}
+    arrays |= {f"band{b}.projection": matrix for b, matrix in enumerate(model.front_end.projections)}
     for b, band in enumerate(model.bands):
         arrays |= {f"band{b}.{name}": getattr(band, name) for name in _CHAIN_ARRAYS}
         arrays |= {f"band{b}.{name}": getattr(band.emissions, name) for name in _MIXTURE_ARRAYS}
@@ -83,7 +84,7 @@ def model_from_parts(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
 
 
 def _build(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model:
-    front_end = _front_end(header["front_end"])
+    front_end = _front_end(header["front_end"], arrays)
     bands = tuple(
         BandModel(
             **{name: arrays[f"band{b}.{name}"] for name in _CHAIN_ARRAYS},
@@ -109,6 +110,10 @@ def _build(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model
     )
 
 
-def _front_end(fields: Mapping[str, Any]) -> FrontEnd:
+def _front_end(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> FrontEnd:
     bands = tuple(Band(**band) for band in fields["layout"]["bands"])
-    return FrontEnd(**{**fields, "layout": Layout(**{**fields["layout"], "bands": bands})})
+    names = [f"band{b}.projection" for b in range(len(bands))]
+    projections = tuple(arrays[name].astype(np.float32) for name in names if name in arrays)
+    return FrontEnd(
+        **{**fields, "projections": projections, "layout": Layout(**{**fields["layout"], "bands": bands})}
+    )

@@ -4,7 +4,9 @@ A narrow band left to find its own boundaries would drift from the others. Here 
 state paths, but between the boundaries that all of them share.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,24 +39,53 @@ class BandStatistics:
         """The expected frames in each state."""
         return self.transitions.sum(axis=(1, 2))
 
+    @property
+    def variance(self) -> np.ndarray:
+        """Each feature's variance over all the frames."""
+        total = self.moments.sum(axis=(0, 1))
+        mean, mean_square = np.split(total[1:] / total[0], 2)
+        return np.maximum(mean_square - mean**2, 1e-4)
 
-def band_statistics(band: BandModel, features: np.ndarray, segments: np.ndarray) -> BandStatistics:
-    """The expectation step, on the band's own ``features`` (n_frames, n_dims) and a segmentation of them."""
+
+class ClassPosteriors(NamedTuple):
+    """Forward-backward over all the segments of one class."""
+
+    states: slice
+    frames: np.ndarray
+    components: ComponentPosteriors
+    posteriors: np.ndarray  # (n_states, n_frames)
+    transitions: np.ndarray
+    log_likelihood: float
+
+
+def class_posteriors(
+    band: BandModel, features: np.ndarray, segments: np.ndarray
+) -> Iterator[ClassPosteriors]:
+    """A class at a time, because its segments together make matrix products large enough for BLAS."""
     linear_form = band.emissions.linear_form().astype(np.float32)
     stay = np.exp(np.stack([band.log_first_stay, band.log_stay], axis=1))
-    moments, transitions, log_likelihood = np.zeros(linear_form.shape), np.zeros((band.n_states, 2, 2)), 0.0
     classes = band.unit_class[segments[UNIT]]
-    # A class's segments, taken together, make two matrix products large enough for BLAS.
     for unit_class in np.unique(classes):
         states = slice(band.offsets[unit_class], band.offsets[unit_class + 1])
         starts, ends = segments[START, classes == unit_class], segments[END, classes == unit_class]
         lengths = (ends - starts).astype(np.int64)
-        components = ComponentPosteriors(linear_form[states], features[concatenated_ranges(starts, lengths)])
-        posteriors, transitions[states], score = chain_posteriors(
-            components.log_emissions, lengths, stay[states]
+        frames = concatenated_ranges(starts, lengths)
+        components = ComponentPosteriors(linear_form[states], features[frames])
+        yield ClassPosteriors(
+            states, frames, components, *chain_posteriors(components.log_emissions, lengths, stay[states])
         )
-        moments[states] = components.moments(posteriors)
-        log_likelihood += score
+
+
+def band_statistics(band: BandModel, features: np.ndarray, segments: np.ndarray) -> BandStatistics:
+    """The expectation step, on the band's own ``features`` (n_frames, n_dims) and a segmentation of them."""
+    moments = np.zeros((*band.emissions.weights.shape, 1 + 2 * band.emissions.n_dims))
+    transitions, log_likelihood = np.zeros((band.n_states, 2, 2)), 0.0
+    for each in class_posteriors(band, features, segments):
+        moments[each.states], transitions[each.states] = (
+            each.components.moments(each.posteriors),
+            each.transitions,
+        )
+        log_likelihood += each.log_likelihood
     return BandStatistics(moments, transitions, log_likelihood)
 
 

@@ -41,7 +41,10 @@ def load_checkpoint(
         return None
     segmentations = iter(np.split(arrays["segments"], np.cumsum(arrays["n_segments"])[:-1], axis=1))
     resumed = [
-        replace(shard, segmentations=tuple(next(segmentations) for _ in shard.examples)) for shard in shards
+        replace(
+            shard, front_end=model.front_end, segmentations=tuple(next(segmentations) for _ in shard.examples)
+        )
+        for shard in shards
     ]
     logger.info("resuming after pass %d", header["n_done"])
     return header["n_done"], model, resumed

@@ -35,15 +35,15 @@ class Shard:
     segmentations: tuple[np.ndarray, ...]
     offsets: np.ndarray  # (n_examples + 1,): their frames in the file
     file: IO[bytes]
-    n_dims: int
+    front_end: FrontEnd  # the file holds its features from before any projection
 
     def features(self) -> np.ndarray:
         """(n_frames, n_dims), example after example."""
-        features = np.empty((self.offsets[-1] - self.offsets[0], self.n_dims), np.float32)
+        features = np.empty((self.bounds[-1], self.front_end.columns[-1].stop), np.float32)
         n_read = os.preadv(self.file.fileno(), [features.data], int(self.offsets[0]) * features.strides[0])
         if n_read != features.nbytes:
             raise SegdpError("the temporary file of features has been cut short")
-        return features
+        return self.front_end.project(features, self.bounds)
 
     @property
     def bounds(self) -> np.ndarray:
@@ -111,7 +111,7 @@ def prepare_data(
 
     mean, mean_square = moments / offsets[-1]
     shards = tuple(
-        Shard(tuple(kept[a:b]), tuple(segmentations[a:b]), np.array(offsets[a : b + 1]), file, len(mean))
+        Shard(tuple(kept[a:b]), tuple(segmentations[a:b]), np.array(offsets[a : b + 1]), file, front_end)
         for a, b in _shard_ranges(np.array(offsets))
     )
     return TrainingData(

@@ -33,6 +33,8 @@ class TrainOptions:
     """As a share of each feature's variance over the corpus."""
     normalise_variance: bool = False
     """Scale each utterance's cepstra to unit variance, as well as subtracting their mean."""
+    lda: bool = False
+    """Learn a discriminant projection of each band's features and their neighbours. It costs little to decode."""
     flat_passes: int = 12
     """Passes of alignment and re-estimation that a flat start gets before any mixture is split."""
     passes: int = 4
@@ -48,7 +50,7 @@ class TrainOptions:
         _check_among("units", self.units, ("phones", "words"))
         _check_among("order", self.order, (1, 2))
         _check_among("unknown_words", self.unknown_words, ("filler", "skip", "fail"))
-        for name in ("normalise_variance", "keep_boundaries"):
+        for name in ("normalise_variance", "lda", "keep_boundaries"):
             _check_among(name, getattr(self, name), (True, False))
         for name in ("states", "gaussians", "flat_passes", "passes"):
             check_count(name, getattr(self, name))

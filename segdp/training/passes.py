@@ -3,53 +3,55 @@
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
+from segdp.frontend.projection import with_context
 from segdp.model.model import Model
 from segdp.parallel import check_stop, ordered_map
 from segdp.training.baum_welch import BandStatistics, band_statistics, updated_band
 from segdp.training.data import Shard
+from segdp.training.discriminant import Scatter, band_scatter, learn_projection
 from segdp.training.mixtures import split_mixtures
 from segdp.training.options import TrainOptions
 from segdp.training.segmentation import realigned
+
+Sum = TypeVar("Sum", BandStatistics, Scatter)
 
 _FLAT_START_SHARDS = 10  # single Gaussians need no more data than this to find their feet
 
 
 @dataclass(frozen=True)
 class Pass:
-    """Align if asked, re-estimate every band, and then split the mixtures if asked."""
+    """Align if asked, re-estimate every band, and then learn the projections or split the mixtures if asked."""
 
     realign: str | None = None  # the level at which the bands recombine in the alignment
+    project: bool = False
     split_to: int | None = None
     on_a_sample: bool = False
 
 
 def schedule(options: TrainOptions, *, flat_start: bool) -> list[Pass]:
     """Mixtures double from one Gaussian. Until they do, the bands are too weak to be aligned apart."""
-    passes = []
+    # Flat models have nothing to align with, so the first pass takes the first segmentation as it is.
+    passes = [Pass(on_a_sample=flat_start)]
     if flat_start:
         passes += [Pass("state", on_a_sample=True)] * options.flat_passes
+    if options.lda:
+        passes += [Pass("state"), Pass(), Pass(project=True)]
     n_components = 1
     while n_components < options.gaussians:
         passes += [Pass("state" if n_components == 1 else "phone"), *[Pass()] * (options.passes - 1)]
         n_components = min(2 * n_components, options.gaussians)
         passes[-1] = replace(passes[-1], split_to=n_components)
-    passes += 2 * [Pass("phone"), *[Pass()] * (options.passes - 1)]
-    # Flat models have nothing to align with.
-    return [Pass(on_a_sample=flat_start), *passes]
+    return passes + 2 * [Pass("phone"), *[Pass()] * (options.passes - 1)]
 
 
 def run_pass(
-    step: Pass,
-    model: Model,
-    shards: Sequence[Shard],
-    options: TrainOptions,
-    variance_floor: np.ndarray,
-    jobs: int | None,
+    step: Pass, model: Model, shards: Sequence[Shard], options: TrainOptions, jobs: int | None
 ) -> tuple[Model, list[Shard], list[BandStatistics]]:
     """The new model, the shards with their new segmentations, and the statistics under the old model."""
     shards = list(shards)
@@ -60,18 +62,48 @@ def run_pass(
         chosen, ordered_map(work, shards[:: chosen.step], jobs=jobs), strict=True
     ):
         shards[i] = replace(shards[i], segmentations=segmentations)
-        totals = list(map(operator.add, totals, statistics)) if totals else statistics
+        totals = _added(totals, statistics)
 
     bands = []
-    for band, total, columns in zip(model.bands, totals, model.front_end.columns, strict=True):
-        band = updated_band(band, total, variance_floor[columns], options.order)
+    for band, total in zip(model.bands, totals, strict=True):
+        band = updated_band(band, total, options.variance_floor * total.variance, options.order)
         if step.split_to:
             grown = split_mixtures(
                 band.emissions, total.occupancy, step.split_to, options.frames_per_gaussian
             )
             band = replace(band, emissions=grown)
         bands.append(band)
-    return replace(model, bands=tuple(bands)), shards, totals
+    model = replace(model, bands=tuple(bands))
+    if step.project:
+        model = _projected(model, shards, jobs)
+    return model, [replace(shard, front_end=model.front_end) for shard in shards], totals
+
+
+def _added(totals: list[Sum], more: list[Sum]) -> list[Sum]:
+    return list(map(operator.add, totals, more)) if totals else more
+
+
+def _projected(model: Model, shards: Sequence[Shard], jobs: int | None) -> Model:
+    """The model with a learnt projection in each band, and single Gaussians to match."""
+    scatters = reduce(_added, ordered_map(partial(_scatters, model), shards, jobs=jobs))
+    speech_units = [unit for unit in model.loop_units if unit != model.silence]
+    matrices, bands = [], []
+    for band, scatter in zip(model.bands, scatters, strict=True):
+        is_speech = np.repeat(
+            np.isin(np.arange(len(band.class_states)), band.unit_class[speech_units]), band.class_states
+        )
+        matrix, emissions = learn_projection(scatter, band.emissions.n_dims, is_speech)
+        matrices.append(matrix)
+        bands.append(replace(band, emissions=emissions))
+    return replace(model, front_end=replace(model.front_end, projections=tuple(matrices)), bands=tuple(bands))
+
+
+def _scatters(model: Model, shard: Shard) -> list[Scatter]:
+    features, segments = shard.features(), shard.segments()
+    return [
+        band_scatter(band, features[:, columns], with_context(features[:, columns], shard.bounds), segments)
+        for band, columns in zip(model.bands, model.front_end.columns, strict=True)
+    ]
 
 
 def _expectation(

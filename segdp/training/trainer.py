@@ -150,9 +150,7 @@ def _estimate(
     resumed = checkpoint and load_checkpoint(checkpoint, fingerprint, data.shards)
     n_done, model, shards = resumed or (0, model, list(data.shards))
     for done, step in enumerate(passes[n_done:], n_done + 1):
-        model, shards, totals = run_pass(
-            step, model, shards, options, options.variance_floor * data.variance, jobs
-        )
+        model, shards, totals = run_pass(step, model, shards, options, jobs)
         per_frame = sum(total.log_likelihood for total in totals) / totals[0].occupancy.sum()
         logger.debug("pass %d of %d: log likelihood %.3f a frame", done, len(passes), per_frame)
         if checkpoint:
