@@ -47,12 +47,26 @@ def unit_chains(bands: Sequence[BandModel]) -> Chains:
 
 
 class FrameScorer:
-    """Scores features against every band. Threads may share it."""
+    """Scores features against every band. Threads may share it.
 
-    def __init__(self, bands: Sequence[BandModel], feature_columns: Sequence[slice]) -> None:
-        self._scorers = [band.emissions.scorer() for band in bands]
+    With ``keep_features``, each row ends with its frame's features. Systems that have densities of their own
+    can then share the rows with the others, at the cost of a few columns.
+    """
+
+    def __init__(
+        self,
+        bands: Sequence[BandModel],
+        feature_columns: Sequence[slice],
+        *,
+        densities: Sequence[Mixtures] = (),
+        keep_features: bool = False,
+    ) -> None:
+        """``densities``, one for each band, stand in for the bands' own."""
+        emissions = densities or [band.emissions for band in bands]
+        self._scorers = [mixtures.scorer() for mixtures in emissions]
         self._feature_columns = feature_columns
-        self._offsets = column_offsets(bands).tolist()
+        self._offsets = np.cumsum([0, *(mixtures.n_states for mixtures in emissions)]).tolist()
+        self._n_kept = feature_columns[-1].stop if keep_features else 0
 
     def __call__(self, features: np.ndarray, used: Sequence[int] | None = None) -> FrameScores:
         """The scores of the bands in ``used``, or of all. The other bands' columns are not written."""
@@ -62,5 +76,17 @@ class FrameScorer:
         def fill(start: int, end: int, out: np.ndarray) -> None:
             for scorer, band_features, first_column in parts:
                 scorer.score(band_features, start, end, out, first_column)
+            if self._n_kept:
+                out[:, self._offsets[-1] :] = features[start:end]
 
-        return FrameScores(len(features), self._offsets[-1], fill)
+        return FrameScores(len(features), self._offsets[-1] + self._n_kept, fill)
+
+    def rescore(self, scores: FrameScores, used: Sequence[int]) -> FrameScores:
+        """This scorer's own scores for the features that another one has kept."""
+
+        def fill(start: int, end: int, out: np.ndarray) -> None:
+            rows = np.empty((end - start, scores.n_columns), np.float32)
+            scores.fill(start, end, rows)
+            self(rows[:, -self._feature_columns[-1].stop :], used).fill(0, end - start, out)
+
+        return FrameScores(scores.n_frames, self._offsets[-1], fill)

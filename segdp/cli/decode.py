@@ -27,7 +27,10 @@ def decode(
     recombine: shared.Recombine = None,
     search: Annotated[
         str | None,
-        Option(metavar="NAME", help="exact, hybrid, two-level or level-building. [default: exact]"),
+        Option(
+            metavar="NAME",
+            help="exact, hybrid, two-level, level-building, composite or coupled. [default: exact]",
+        ),
     ] = None,
     max_duration: Annotated[
         str | None, Option(metavar="FRAMES|auto", help="The longest segment; auto is each phone's own limit.")
@@ -37,6 +40,19 @@ def decode(
     ] = None,
     length: Annotated[int | None, Option(metavar="N", help="Level building: exactly N segments.")] = None,
     max_length: Annotated[int | None, Option(metavar="N", help="Level building: at most N segments.")] = None,
+    max_async: Annotated[
+        int | None, Option(metavar="L", help="Composite: the bands stay within L states. [default: no limit]")
+    ] = None,
+    transitions: Annotated[
+        str | None,
+        Option(
+            metavar="KIND",
+            help="Composite: computed, uniform, weighted, retrained or retrained-uniform. [default: computed]",
+        ),
+    ] = None,
+    retrained_densities: Annotated[
+        bool, Option("--retrained-densities", help="Composite: use the states' re-trained densities.")
+    ] = False,
     beam: shared.Beam = None,
     weights: shared.Weights = None,
     full_band_weight: shared.FullBandWeight = None,
@@ -66,6 +82,9 @@ def decode(
         paths_per_frame=paths_per_frame,
         length=length,
         max_length=max_length,
+        max_async=max_async,
+        transitions=transitions,
+        retrained_densities=retrained_densities,
         beam=beam,
         weights=weights,
         full_band_weight=full_band_weight,

@@ -27,6 +27,7 @@ def info(
     print(f"{model}: {facts['sample_rate']} Hz, chains of order {facts['order']}")
     _print_wrapped(f"{len(facts['units'])} {facts['unit_kind']}: {' '.join(facts['units'])}")
     _print_records(facts["bands"])
+    _print_records(facts["joint_models"])
     _print_records([{"tuned for": key, **settings} for key, settings in facts["settings"].items()])
     print()
     for key, value in facts["training"].items():
@@ -54,4 +55,6 @@ def _shown(value: Any) -> str:
         return ", ".join(f"{key}={_shown(each)}" for key, each in value.items())
     if isinstance(value, list | tuple):
         return " ".join(map(_shown, value))
+    if value is None:
+        return "-"
     return f"{value:.4g}" if isinstance(value, float) else str(value)

@@ -35,6 +35,21 @@ def train(
         int | None, Option(metavar="N", help="Passes at each size of mixture. [default: 4]")
     ] = None,
     unknown_words: UnknownWords = None,
+    composite: Annotated[
+        str | None,
+        Option(metavar="L,L,...", help="Also re-train composite HMMs with these limits on asynchrony."),
+    ] = None,
+    transitions: Annotated[
+        str | None,
+        Option(metavar="KIND,...", help="Theirs: retrained, retrained-uniform or both. [default: retrained]"),
+    ] = None,
+    retrained_densities: Annotated[
+        bool, Option("--retrained-densities", help="Also store them with their densities re-trained.")
+    ] = False,
+    coupled: Annotated[bool, Option("--coupled", help="Also train the coupled network.")] = False,
+    concatenate: Annotated[
+        bool, Option("--concatenate", help="Model the bands' features side by side, as one stream.")
+    ] = False,
     config: Annotated[
         Path | None, Option(metavar="TOML", help="These and further options; flags win.")
     ] = None,
@@ -52,6 +67,11 @@ def train(
         lda=lda or None,
         passes=passes,
         unknown_words=unknown_words,
+        composite=_listed(composite),
+        transitions=_listed(transitions),
+        retrained_densities=retrained_densities or None,
+        coupled=coupled or None,
+        concatenate=concatenate or None,
     )
     options = segdp.TrainOptions.from_toml(config, **flags) if config else segdp.TrainOptions(**flags)
     check_output(output, [corpus, lexicon, config])
@@ -73,3 +93,10 @@ def train(
     segdp.save_model(model, output)
     checkpoint.unlink(missing_ok=True)
     report_failures(failures)
+
+
+def _listed(text: str | None) -> list[int | str] | None:
+    """The items between commas, as numbers where they are. The options refuse what is wrong."""
+    if text is None:
+        return None
+    return [int(item) if item.isdecimal() else item for item in map(str.strip, text.split(","))]

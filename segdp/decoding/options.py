@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
+from segdp.acoustic.joint import RETRAINED
 from segdp.errors import OptionError
 from segdp.search.choice import check_choice
 
@@ -19,7 +20,7 @@ class DecodeOptions:
     recombine: str = "phone"
     """Where the bands must meet: at every ``state``, or at the ends of a ``phone``, ``syllable`` or ``word``."""
     search: str = "exact"
-    """``exact``, ``hybrid``, ``two-level`` or ``level-building``."""
+    """``exact``, ``hybrid``, ``two-level``, ``level-building``, ``composite`` or ``coupled``."""
     max_duration: int | Literal["auto"] | None = None
     """The longest segment, in frames; ``auto`` is each phone's own limit, learnt in training."""
     paths_per_frame: int | None = None
@@ -28,6 +29,13 @@ class DecodeOptions:
     """For level building: the number of segments, silences included."""
     max_length: int | None = None
     """Or the most that there may be."""
+    max_async: int | None = None
+    """For the composite search: how many states apart the bands may be."""
+    transitions: str | None = None
+    """For the composite search: ``computed`` (the default), ``uniform``, ``weighted``, or the model's ``retrained``
+    or ``retrained-uniform``. For the coupled search, ``weighted`` ignores the model's trained coupling."""
+    retrained_densities: bool = False
+    """For the composite search: the densities that were re-trained together with the transitions."""
     beam: float | None = None
     """Drop hypotheses that fall this far below the best."""
     weights: str | Path | ArrayLike | None = None
@@ -54,7 +62,15 @@ class DecodeOptions:
             length=self.length,
             max_length=self.max_length,
             beam=self.beam,
+            max_async=self.max_async,
+            transitions=self.transitions,
+            retrained_densities=self.retrained_densities or None,
         )
+        check_count("max-async", self.max_async, least=0)
+        if not isinstance(self.retrained_densities, bool):
+            raise OptionError(f"retrained-densities must be true or false, not {self.retrained_densities!r}")
+        if self.retrained_densities and self.transitions not in (None, *RETRAINED):
+            raise OptionError(f"--retrained-densities needs --transitions {' or '.join(RETRAINED)}")
         if self.max_duration != "auto":
             check_count("max-duration", self.max_duration)
         check_count("paths-per-frame", self.paths_per_frame)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from segdp.acoustic.chains import MAX_CHAIN_STATES, Chains
+from segdp.acoustic.joint import RETRAINED
 from segdp.acoustic.window import FrameScores
 from segdp.decoding.options import check_count
 from segdp.decoding.result import Result
@@ -32,6 +33,8 @@ def decode_scores(
     *,
     length: int | None = None,
     max_length: int | None = None,
+    max_async: int | None = None,
+    transitions: str | None = None,
     log_first_stay: Sequence[ArrayLike] | None = None,
     labels: Sequence[str] | None = None,
 ) -> Result:
@@ -51,8 +54,11 @@ def decode_scores(
         (n_bands,) or (n_bands, n_units), used as given; by default 1 / n_bands each. 0 leaves a band out.
     log_bigram
         (n_units, n_units), previous by next, added as given.
-    recombine, search, paths_per_frame, length, max_length
+    recombine, search, paths_per_frame, length, max_length, max_async
         As in ``DecodeOptions``.
+    transitions
+        For the composite search: ``weighted`` (the default here, which keeps the objective above),
+        ``computed`` or ``uniform``. The coupled search has no trained coupling here, so it keeps the objective.
     max_duration
         The longest segment in frames: one number, or one for each unit.
     log_first_stay
@@ -68,7 +74,12 @@ def decode_scores(
     [('a', 0, 2), ('b', 2, 3)]
     """
     counts = {"paths_per_frame": paths_per_frame, "length": length, "max_length": max_length}
-    check_choice(recombine, search, max_duration=max_duration, **counts)
+    check_choice(
+        recombine, search, max_duration=max_duration, max_async=max_async, transitions=transitions, **counts
+    )
+    check_count("max_async", max_async, least=0)
+    if transitions in RETRAINED:
+        raise OptionError(f"transitions={transitions!r} needs a trained model; use a Decoder")
     if recombine not in ("state", "phone"):
         raise OptionError(
             f"recombine={recombine!r} needs a lexicon; here the bands meet at 'state' or 'phone'"
@@ -84,7 +95,12 @@ def decode_scores(
     weights = check_weights(np.full(n_bands, 1 / n_bands) if weights is None else weights, n_bands, n_units)
     chains = _chains(bands, log_stay, log_first_stay).weighted(weights)
     options = SearchOptions(
-        _max_frames(max_duration, n_units), paths_per_frame, length=length, max_length=max_length
+        _max_frames(max_duration, n_units),
+        paths_per_frame,
+        length=length,
+        max_length=max_length,
+        max_async=max_async,
+        transitions=transitions,
     )
     prepared = prepare_search(
         chains, unit_loop(_loop_scores(log_bigram, n_units)), recombine, search, options

@@ -4,8 +4,10 @@ from os import PathLike
 
 import numpy as np
 
+from segdp.acoustic.bands import FrameScorer
 from segdp.acoustic.window import FrameScores
 from segdp.decoding import tiers
+from segdp.decoding.joint import trained_joint, transitions_for
 from segdp.decoding.loops import recognition_loop
 from segdp.decoding.options import DecodeOptions
 from segdp.decoding.result import Result
@@ -38,6 +40,11 @@ class System:
         self.network = network or recognition_loop(model, options, self.lm_scale, self.insertion_penalty)
         self.unit_chains = model.chains.weighted(self.weights)
         self._chains = self.unit_chains.joined(self.network.runs)
+        self._joint = trained_joint(model, options, self.network.runs)
+        densities = self._joint and self._joint.densities
+        self._own_scorer = (
+            FrameScorer(model.bands, model.front_end.columns, densities=densities) if densities else None
+        )
         self.search = self._prepare(options.beam)
 
     @property
@@ -65,6 +72,8 @@ class System:
         return [self.result(path, duration) for path in best_paths(self.search, scores, n, labels, merged)]
 
     def best_path(self, scores: FrameScores) -> Path:
+        if self._own_scorer:
+            scores = self._own_scorer.rescore(scores, self.used_bands)
         beam, search = self.options.beam, self.search
         for widening in range(_WIDENINGS + 1):
             if beam is None:
@@ -103,13 +112,19 @@ class System:
         return weights / weights.sum(axis=0)
 
     def _prepare(self, beam: float | None) -> Search:
-        options = self.options
+        options, trained = self.options, None
+        if self._joint:
+            units = self._joint.units(self.model.chains)
+            trained = [units[run[0]] for run in self.network.runs]
         limits = SearchOptions(
             max_frames=self._max_frames(),
             paths_per_frame=options.paths_per_frame,
             beam=beam,
             length=options.length,
             max_length=options.max_length,
+            max_async=options.max_async,
+            transitions=transitions_for(options),
+            trained=trained,
         )
         return prepare_search(self._chains, self.network.graph, options.recombine, options.search, limits)
 

@@ -28,6 +28,7 @@ class FrontEnd:
     projections: tuple[np.ndarray, ...] = field(
         default=(), compare=False
     )  # one for each band, if any were learnt
+    concatenate: bool = False  # one stream holds all the bands' features
 
     @property
     def bands(self) -> tuple[Band, ...]:
@@ -37,11 +38,15 @@ class FrontEnd:
     def columns(self) -> tuple[slice, ...]:
         """Where each band's features are."""
         ends = np.cumsum([band.n_dims for band in self.bands]).tolist()
+        if self.concatenate:
+            return (slice(0, ends[-1]),)
         return tuple(slice(end - band.n_dims, end) for band, end in zip(self.bands, ends, strict=True))
 
     @cached_property
     def full_band(self) -> int | None:
         """The band that spans all the others, if there is one."""
+        if self.concatenate:
+            return None
         span = min(band.low for band in self.bands), max(band.high for band in self.bands)
         return next((i for i, band in enumerate(self.bands) if (band.low, band.high) == span), None)
 

@@ -5,6 +5,8 @@ import numpy as np
 from segdp.acoustic.bands import BandModel
 from segdp.acoustic.chains import MAX_CHAIN_STATES
 from segdp.acoustic.gaussians import Mixtures
+from segdp.acoustic.joint import RETRAINED, JointKind, JointModel, check_size, unit_sizes
+from segdp.errors import LimitError
 from segdp.frontend.bands import MAX_BANDS, Layout
 from segdp.frontend.projection import CONTEXT
 from segdp.model.model import Model
@@ -18,9 +20,13 @@ def check_model(model: Model) -> None:
     _require(len(set(model.units)) == n_units and model.unit_kind in ("phones", "words"), "units")
     _require(model.log_bigram.shape == (n_loop + 1, n_loop + 1) and (model.log_bigram <= 0).all(), "bigram")
     _require(_integers(model.max_frames, n_units, 1, 2**30), "maximum durations")
-    for band, hmms in zip(model.front_end.bands, model.bands, strict=True):
+    for columns, hmms in zip(model.front_end.columns, model.bands, strict=True):
         _check_chains(hmms, n_units)
-        _check_mixtures(hmms.emissions, hmms.n_states, band.n_dims)
+        _check_mixtures(hmms.emissions, hmms.n_states, columns.stop - columns.start)
+    _require(len({joint.kind for joint in model.joint_models}) == len(model.joint_models), "joint models")
+    for joint in model.joint_models:
+        _check_joint_kind(joint.kind, model)
+        _check_joint(joint, model)
     if projections := model.front_end.projections:
         sizes = [columns.stop - columns.start for columns in model.front_end.columns]
         _require(
@@ -47,6 +53,31 @@ def _check_chains(band: BandModel, n_units: int) -> None:
     _require(_integers(band.unit_class, n_units, 0, n_classes - 1), "classes")
     for log_stay in (band.log_stay, band.log_first_stay):
         _require(log_stay.shape == (band.class_states.sum(),) and (log_stay <= 0).all(), "transitions")
+
+
+def _check_joint_kind(kind: JointKind, model: Model) -> None:
+    if kind.search == "composite":
+        _require(type(kind.max_async) is int and kind == kind.within(model.chains), "joint models")
+        _require(kind.transitions in RETRAINED and isinstance(kind.retrained_densities, bool), "joint models")
+    else:
+        _require(kind == JointKind("coupled", retrained_densities=True), "joint models")
+    try:
+        check_size(kind, unit_sizes(model.chains), model.chains.order)
+    except LimitError:
+        raise ValueError(f"its joint model '{kind}' is larger than training would make it") from None
+
+
+def _check_joint(joint: JointModel, model: Model) -> None:
+    kind, units, order = joint.kind, unit_sizes(model.chains), model.chains.order
+    n_parameters = sum(kind.n_parameters(sizes, order) for sizes in units)
+    log_transitions = joint.log_transitions
+    _require(log_transitions.shape == (n_parameters,) and (log_transitions <= 0).all(), "joint transitions")
+    for unit in joint.units(model.chains):
+        totals = np.bincount(unit.topology.choice, np.exp(unit.log_transitions))
+        _require(((abs(totals - 1) < 1e-3) | (totals == 0)).all(), "joint transitions")
+    n_densities = np.sum([kind.n_densities(sizes) for sizes in units], axis=0)
+    for mixtures, n_states, band in zip(joint.densities, n_densities, model.bands, strict=False):
+        _check_mixtures(mixtures, n_states, band.emissions.n_dims)
 
 
 def _check_mixtures(mixtures: Mixtures, n_states: int, n_dims: int) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from segdp.acoustic.bands import BandModel, FrameScorer, unit_chains
 from segdp.acoustic.chains import Chains
+from segdp.acoustic.joint import JointModel, unit_sizes
 from segdp.frontend.features import FrontEnd
 
 SILENCE = "sil"
@@ -43,6 +44,7 @@ class Model:
     provenance: Mapping[str, Any] = field(
         default_factory=dict
     )  # the data and options that it was trained with
+    joint_models: tuple[JointModel, ...] = ()
 
     def __repr__(self) -> str:
         return f"<segdp.Model of {len(self.units)} {self.unit_kind} in {self.n_bands} bands>"
@@ -70,7 +72,8 @@ class Model:
         return unit_chains(self.bands)
 
     def scorer(self) -> FrameScorer:
-        return FrameScorer(self.bands, self.front_end.columns)
+        keep_features = any(joint.densities for joint in self.joint_models)
+        return FrameScorer(self.bands, self.front_end.columns, keep_features=keep_features)
 
     def settings_for(self, task: str, recombine: str) -> Settings:
         """The tuned settings for "phones" or "words" at a level, else the nearest that there are."""
@@ -86,6 +89,9 @@ class Model:
 
     def describe(self) -> dict[str, Any]:
         """The model's front end, units, sizes, settings and training, as data that JSON can hold."""
+        names = [band.name for band in self.front_end.bands]
+        if self.front_end.concatenate:
+            names = [" + ".join(names)]
         return {
             "sample_rate": self.front_end.layout.sample_rate,
             "unit_kind": self.unit_kind,
@@ -93,14 +99,24 @@ class Model:
             "order": self.chains.order,
             "bands": [
                 {
-                    "name": band.name,
-                    "n_features": band.n_dims,
+                    "name": name,
+                    "n_features": hmms.emissions.n_dims,
                     "n_classes": len(hmms.class_states),
                     "n_states": hmms.n_states,
                     "n_gaussians": int(np.count_nonzero(hmms.emissions.weights)),
                 }
-                for band, hmms in zip(self.front_end.bands, self.bands, strict=True)
+                for name, hmms in zip(names, self.bands, strict=True)
             ],
+            "joint_models": [self._describe_joint(joint) for joint in self.joint_models],
             "settings": {key: dict(vars(settings)) for key, settings in self.settings.items()},
             "training": dict(self.provenance),
+        }
+
+    def _describe_joint(self, joint: JointModel) -> dict[str, Any]:
+        counts = [joint.kind.size(sizes, self.chains.order) for sizes in unit_sizes(self.chains)]
+        return {
+            **vars(joint.kind),
+            "n_states": sum(n_states for n_states, _ in counts),
+            "n_arcs": sum(n_arcs for _, n_arcs in counts),
+            "n_gaussians": sum(int(np.count_nonzero(each.weights)) for each in joint.densities),
         }

@@ -10,6 +10,7 @@ import numpy as np
 
 from segdp.acoustic.bands import BandModel
 from segdp.acoustic.gaussians import Mixtures
+from segdp.acoustic.joint import JointKind, JointModel
 from segdp.errors import InputError
 from segdp.frontend.bands import Band, Layout
 from segdp.frontend.features import FrontEnd
@@ -55,12 +56,17 @@ def model_parts(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         "unit_kind": model.unit_kind,
         "settings": {key: asdict(settings) for key, settings in model.settings.items()},
         "provenance": dict(model.provenance),
+        "joint_models": [asdict(joint.kind) for joint in model.joint_models],
     }
     arrays = {"log_bigram": model.log_bigram, "max_frames": model.max_frames}
     arrays |= {f"band{b}.projection": matrix for b, matrix in enumerate(model.front_end.projections)}
     for b, band in enumerate(model.bands):
         arrays |= {f"band{b}.{name}": getattr(band, name) for name in _CHAIN_ARRAYS}
         arrays |= {f"band{b}.{name}": getattr(band.emissions, name) for name in _MIXTURE_ARRAYS}
+    for j, joint in enumerate(model.joint_models):
+        arrays[f"joint{j}.log_transitions"] = joint.log_transitions
+        for b, mixtures in enumerate(joint.densities):
+            arrays |= {f"joint{j}.band{b}.{name}": getattr(mixtures, name) for name in _MIXTURE_ARRAYS}
     return header, arrays
 
 
@@ -88,9 +94,13 @@ def _build(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model
     bands = tuple(
         BandModel(
             **{name: arrays[f"band{b}.{name}"] for name in _CHAIN_ARRAYS},
-            emissions=Mixtures(*(arrays[f"band{b}.{name}"] for name in _MIXTURE_ARRAYS)),
+            emissions=_mixtures(arrays, f"band{b}"),
         )
-        for b in range(len(front_end.bands))
+        for b in range(len(front_end.columns))
+    )
+    joint_models = tuple(
+        _joint_model(JointKind(**kind), arrays, f"joint{j}", len(bands))
+        for j, kind in enumerate(header.get("joint_models", ()))
     )
     settings = {
         key: Settings(
@@ -107,7 +117,18 @@ def _build(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model
         max_frames=arrays["max_frames"],
         settings=settings,
         provenance=dict(header["provenance"]),
+        joint_models=joint_models,
     )
+
+
+def _joint_model(kind: JointKind, arrays: Mapping[str, np.ndarray], prefix: str, n_bands: int) -> JointModel:
+    bands = range(n_bands if kind.retrained_densities else 0)
+    densities = tuple(_mixtures(arrays, f"{prefix}.band{b}") for b in bands)
+    return JointModel(kind, arrays[f"{prefix}.log_transitions"], densities)
+
+
+def _mixtures(arrays: Mapping[str, np.ndarray], prefix: str) -> Mixtures:
+    return Mixtures(*(arrays[f"{prefix}.{name}"] for name in _MIXTURE_ARRAYS))
 
 
 def _front_end(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> FrontEnd:

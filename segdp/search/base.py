@@ -1,12 +1,14 @@
 """What every search is: its options, and the steps by which one utterance passes through it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Protocol
 
 import numpy as np
 
 from segdp.acoustic.chains import Chains
+from segdp.acoustic.joint import JointUnit
 from segdp.language.graph import Graph
 from segdp.search._router import Routes
 from segdp.search._trace import Tracer
@@ -24,6 +26,11 @@ class SearchOptions:
     beam: float | None = None  # how far below the best a hypothesis may fall
     length: int | None = None  # the number of segments in the path
     max_length: int | None = None  # or the most that it may have
+    max_async: int | None = None  # how many states apart the bands of a composite unit may be
+    transitions: str | None = None  # how a composite unit's are made; by default the bands' weighted sum
+    trained: Sequence[JointUnit] | None = (
+        None  # for each unit, what a joint search uses in place of its chains
+    )
 
 
 class Pass(Protocol):

@@ -3,6 +3,7 @@
 from importlib import import_module
 
 from segdp.acoustic.chains import Chains
+from segdp.acoustic.joint import TRANSITIONS
 from segdp.errors import OptionError
 from segdp.language.graph import Graph
 from segdp.search.base import Search, SearchOptions
@@ -18,6 +19,12 @@ _SEARCHES = {
         "LevelBuildingSearch",
         {"max_duration", "paths_per_frame", "length", "max_length"},
     ),
+    "composite": (
+        "composite",
+        "CompositeSearch",
+        {"beam", "max_async", "transitions", "retrained_densities"},
+    ),
+    "coupled": ("coupled", "CoupledSearch", {"beam", "transitions"}),
 }
 SEARCHES = tuple(_SEARCHES)
 LEVELS = ("state", "phone", "syllable", "word")
@@ -36,6 +43,11 @@ def check_choice(recombine: str, search: str, **options: object) -> None:
             takers = " or ".join(other for other, (*_, taken) in _SEARCHES.items() if name in taken)
             chosen = "--recombine state" if recombine == "state" else f"--search {search}"
             raise OptionError(f"--{name.replace('_', '-')} does not go with {chosen}; use --search {takers}")
+    allowed = ("weighted", "retrained") if search == "coupled" else TRANSITIONS
+    if (transitions := options.get("transitions")) not in (None, *allowed):
+        raise OptionError(
+            f"with --search {search}, transitions must be one of {', '.join(allowed)}, not {transitions!r}"
+        )
 
 
 def prepare_search(

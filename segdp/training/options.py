@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from segdp.acoustic.joint import RETRAINED
 from segdp.decoding.options import check_count, check_number
 from segdp.errors import LimitError, OptionError
 from segdp.formats.toml import read_toml
@@ -43,6 +44,18 @@ class TrainOptions:
     """Hold timed labels where they are. False lets the model move them."""
     unknown_words: str = "filler"
     """For a word that the lexicon lacks: train a ``filler`` unit on it, ``skip`` its utterance, or ``fail``."""
+    concatenate: bool = False
+    """Model all the bands' features side by side, as one stream: the coupled model's synchronous baseline."""
+    composite: tuple[int, ...] = ()
+    """Also re-train a composite HMM for each of these limits on asynchrony."""
+    transitions: tuple[str, ...] = ("retrained",)
+    """For each limit: ``retrained`` starts from the bands' transitions, ``retrained-uniform`` from uniform ones."""
+    retrained_densities: bool = False
+    """Also store each composite HMM with its states' densities re-trained."""
+    coupled: bool = False
+    """Also train the coupled network."""
+    joint_passes: int = 4
+    """EM passes for each composite or coupled model."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.bands, str):
@@ -50,15 +63,40 @@ class TrainOptions:
         _check_among("units", self.units, ("phones", "words"))
         _check_among("order", self.order, (1, 2))
         _check_among("unknown_words", self.unknown_words, ("filler", "skip", "fail"))
-        for name in ("normalise_variance", "lda", "keep_boundaries"):
+        for name in (
+            "normalise_variance",
+            "lda",
+            "keep_boundaries",
+            "concatenate",
+            "retrained_densities",
+            "coupled",
+        ):
             _check_among(name, getattr(self, name), (True, False))
-        for name in ("states", "gaussians", "flat_passes", "passes"):
+        for name in ("states", "gaussians", "flat_passes", "passes", "joint_passes"):
             check_count(name, getattr(self, name))
         check_number("frames_per_gaussian", self.frames_per_gaussian, least=1)
         check_number("variance_floor", self.variance_floor, least=1e-6, most=1)
         if self.gaussians > MAX_GAUSSIANS or self.n_states > MAX_STATES:
             raise LimitError(
                 f"the limits are {MAX_GAUSSIANS} Gaussians a state and {MAX_STATES} states a unit"
+            )
+        self._check_joint_models()
+
+    def _check_joint_models(self) -> None:
+        for name in ("composite", "transitions"):
+            value = getattr(self, name)
+            object.__setattr__(
+                self, name, tuple(value) if isinstance(value, list | tuple | range) else (value,)
+            )
+        for limit in self.composite:
+            check_count("each limit of composite", "None" if limit is None else limit, least=0)
+        for transitions in self.transitions or (None,):
+            _check_among("transitions", transitions, tuple(RETRAINED))
+        if not self.composite and (self.retrained_densities or self.transitions != ("retrained",)):
+            raise OptionError("--transitions and --retrained-densities need --composite, with its limits")
+        if self.concatenate and (self.composite or self.coupled):
+            raise OptionError(
+                "--concatenate leaves one stream, so it does not go with --composite or --coupled"
             )
 
     @property

@@ -12,6 +12,7 @@ import numpy as np
 
 from segdp._version import VERSION
 from segdp.acoustic.bands import BandModel
+from segdp.acoustic.joint import JointKind
 from segdp.corpus import Utterance
 from segdp.decoding.options import DecodeOptions
 from segdp.errors import InputError, SegdpError
@@ -24,6 +25,7 @@ from segdp.model.model import FILLER, SILENCE, Model
 from segdp.progress import Progress, no_progress
 from segdp.training.checkpoint import load_checkpoint, save_checkpoint
 from segdp.training.data import Shard, TrainingData, prepare_data
+from segdp.training.joint import planned_kinds, train_joint
 from segdp.training.labels import References, examples_of, inventory, references_of
 from segdp.training.mixtures import flat_mixtures
 from segdp.training.options import TrainOptions
@@ -73,7 +75,8 @@ def train(
     """
     options = options or TrainOptions()
     utterances, own_lexicon = training_utterances(corpus)
-    front_end = FrontEnd(parse_layout(options.bands, corpus_rate(utterances)), options.normalise_variance)
+    layout = parse_layout(options.bands, corpus_rate(utterances))
+    front_end = FrontEnd(layout, options.normalise_variance, concatenate=options.concatenate)
     spelling = lexicon_for(utterances, lexicon or own_lexicon, options.units)
     units = inventory(utterances, spelling, options)
     speller = Speller(units, spelling)
@@ -88,6 +91,7 @@ def train(
     n_states = np.array(
         [min(options.n_states, 3) if u in (SILENCE, FILLER) else options.n_states for u in units]
     )
+    kinds = planned_kinds(options, n_states.tolist(), [band.n_dims for band in layout.bands])
     checkpoint = None if checkpoint is None else Path(checkpoint)
     if checkpoint:
         os.makedirs(checkpoint.parent, exist_ok=True)
@@ -97,7 +101,7 @@ def train(
         for failure in data.failures:
             on_failure(failure)
         model = _flat_model(front_end, units, options.units, n_states, data)
-        model, shards = _estimate(model, data, options, checkpoint, jobs, progress)
+        model, shards = _estimate(model, data, options, kinds, checkpoint, jobs, progress)
     model = replace(_with_counts(model, shards), provenance=_provenance(shards, options))
     if references is None:
         logger.info("with no development set, the decoding settings are defaults; --dev tunes them")
@@ -139,11 +143,12 @@ def _estimate(
     model: Model,
     data: TrainingData,
     options: TrainOptions,
+    kinds: Sequence[JointKind],
     checkpoint: Path | None,
     jobs: int | None,
     progress: Progress,
 ) -> tuple[Model, Sequence[Shard]]:
-    """Run the schedule, or what the checkpoint has left of it."""
+    """Run the schedule and then train the joint models, or do what the checkpoint has left of that."""
     flat_start = any(example.timed is None for shard in data.shards for example in shard.examples)
     passes = schedule(options, flat_start=flat_start)
     fingerprint = f"{VERSION} {data.fingerprint} {model.units} {options}"
@@ -156,6 +161,12 @@ def _estimate(
         if checkpoint:
             save_checkpoint(checkpoint, fingerprint, done, model, shards)
         progress("Baum-Welch", done, len(passes))
+    for kind in kinds[len(model.joint_models) :]:
+        joint = train_joint(model, kind, shards, options, jobs)
+        model = replace(model, joint_models=(*model.joint_models, joint))
+        if checkpoint:
+            save_checkpoint(checkpoint, fingerprint, len(passes), model, shards)
+        progress("joint models", len(model.joint_models), len(kinds))
     return model, shards
 
 
