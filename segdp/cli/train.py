@@ -35,6 +35,9 @@ def train(
         int | None, Option(metavar="N", help="Passes at each size of mixture. [default: 4]")
     ] = None,
     unknown_words: UnknownWords = None,
+    uniform_transitions: Annotated[
+        bool, Option("--uniform-transitions", help="Hold the bands' transitions at 0.5.")
+    ] = False,
     composite: Annotated[
         str | None,
         Option(metavar="L,L,...", help="Also re-train composite HMMs with these limits on asynchrony."),
@@ -67,6 +70,7 @@ def train(
         lda=lda or None,
         passes=passes,
         unknown_words=unknown_words,
+        uniform_transitions=uniform_transitions or None,
         composite=_listed(composite),
         transitions=_listed(transitions),
         retrained_densities=retrained_densities or None,

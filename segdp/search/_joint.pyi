@@ -2,6 +2,7 @@ import numpy as np
 
 from segdp.acoustic.topology import Topology
 from segdp.search._router import FrameSearch, Routes
+from segdp.search.joint import Bundles
 
 class UnitTrellis:
     def __init__(
@@ -13,4 +14,4 @@ class UnitTrellis:
 def walk_back(origins: np.ndarray, state: int) -> np.ndarray: ...
 
 class JointScores(FrameSearch):
-    def __init__(self, trellises: list[UnitTrellis], node_state: np.ndarray, routes: Routes) -> None: ...
+    def __init__(self, trellises: list[UnitTrellis], bundles: Bundles, routes: Routes) -> None: ...

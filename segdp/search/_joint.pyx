@@ -18,33 +18,46 @@ from libc.string cimport memcpy, memset
 
 from segdp.search._router cimport FrameSearch, Routes
 
+cdef extern from *:
+    """
+    #define KERNELS "search/joint.h"
+    #include "simd/each_isa.h"
+    #define step_bundle_on(isa, ...) DISPATCH(isa, step_bundle, __VA_ARGS__)
+    """
+    ctypedef struct Tables:
+        Py_ssize_t n_states, n_cells, n_bands
+        const int32_t *offsets
+        const int32_t *source
+        const double *score
+        const int32_t *column
+        const double *weight
+
+    ctypedef struct Cells:
+        double *score
+        int64_t *token
+
+    void step_bundle_on(
+        int isa, const Tables *units, const float *row, Cells arriving, Cells work, double *best
+    ) nogil
+
+cdef enum:
+    MAX_LANES = 8
 
 cdef double NEGLIGIBLE = -37.0  # the log of a share that float64 cannot add to 1
 cdef double UNVISITED = 1e-16  # a posterior that is not worth passing back
 
 
-cdef struct Tables:
-    Py_ssize_t n_states, n_cells, n_bands
-    const int32_t *offsets
-    const int32_t *source
-    const double *score
-    const int32_t *column
-    const double *weight
-
-
-cdef inline double emit(
+cdef inline void emit(
     const Tables *unit, const double *arriving, const float *row, double *cell
 ) noexcept nogil:
-    """Fill the states' cells, and return the best."""
+    """Fill the states' cells."""
     cdef Py_ssize_t s, i
-    cdef double score, best = -INFINITY
+    cdef double score
     for s in range(unit.n_states):
         score = arriving[s]
         for i in range(s * unit.n_bands, (s + 1) * unit.n_bands):
             score += unit.weight[i] * row[unit.column[i]]
         cell[s] = score
-        best = max(best, score)
-    return best
 
 
 cdef inline void maximise(const Tables *unit, double *cell, int32_t *origin) noexcept nogil:
@@ -204,73 +217,99 @@ def walk_back(const int32_t[:, ::1] origins, Py_ssize_t state):
 
 
 cdef class JointScores(FrameSearch):
-    """One utterance's scores in every state of every node. A beam drops whole nodes."""
+    """One utterance's scores in every state of every node, held in ``Bundles``. A beam drops whole nodes."""
 
     cdef list trellises  # keeps alive what ``tables`` points to
     cdef uint8_t[::1] tables
-    cdef const int64_t[::1] node_state
-    cdef uint8_t[::1] is_live
-    cdef double[::1] arriving, cell, node_best
-    cdef int64_t[::1] token, old_token
-    cdef int32_t[::1] origin
+    cdef int isa
+    cdef Py_ssize_t window_nodes
+    cdef const int32_t[:, ::1] nodes
+    cdef const int64_t[::1] first_cell, first_bundle
+    cdef double[:, ::1] arriving, cell, lane_best
+    cdef int64_t[:, ::1] token, cell_token
     cdef double floor
 
-    def __init__(self, list trellises, const int64_t[::1] node_state, Routes routes):
-        """Node n has the states ``node_state[n] : node_state[n + 1]``, and its unit's trellis."""
+    def __init__(self, list trellises, bundles, Routes routes):
         cdef Py_ssize_t unit, n_cells = 0, n_columns = 0
         cdef UnitTrellis trellis
-        self.trellises, self.node_state = trellises, node_state
+        self.trellises = trellises
         self.tables = np.empty(len(trellises) * sizeof(Tables), np.uint8)
         for unit, trellis in enumerate(trellises):
             (<Tables *>&self.tables[0])[unit] = trellis.tables
             n_cells, n_columns = max(n_cells, trellis.tables.n_cells), max(n_columns, trellis.n_columns)
         super().__init__(routes, n_columns)
-        self.is_live, self.node_best = np.zeros(routes.n_nodes, np.uint8), np.full(routes.n_nodes, -np.inf)
-        self.arriving = np.full(node_state[routes.n_nodes], -np.inf)
-        self.token = np.full(node_state[routes.n_nodes], -1, np.int64)
-        self.cell, self.origin = np.empty(n_cells), np.empty(n_cells, np.int32)
-        self.old_token = np.empty(n_cells, np.int64)
+        self.isa, self.window_nodes = bundles.isa.index, bundles.window_nodes
+        self.nodes, self.first_cell, self.first_bundle = bundles.nodes, bundles.first_cell, bundles.first_bundle
+        n_lanes, n_kept = bundles.nodes.shape[1], bundles.first_cell[len(bundles.nodes)]
+        self.arriving, self.token = np.full((n_kept, n_lanes), -np.inf), np.full((n_kept, n_lanes), -1, np.int64)
+        self.cell, self.cell_token = np.empty((n_cells, n_lanes)), np.empty((n_cells, n_lanes), np.int64)
+        self.lane_best = np.full(bundles.nodes.shape, -np.inf)
         self.floor = -INFINITY
 
+    cdef (Py_ssize_t, Py_ssize_t) _bundles_in_use(self) noexcept nogil:
+        if self.router.first >= self.router.last:
+            return 0, 0
+        return (
+            self.first_bundle[self.router.first // self.window_nodes],
+            self.first_bundle[(self.router.last - 1) // self.window_nodes + 1],
+        )
+
     cdef int step(self, const float *row) except -1 nogil:
-        cdef Py_ssize_t node, s, first = self.router.routes.n_nodes, last = 0
+        cdef Py_ssize_t begin, end, bundle, lane, node, leaving, first = self.router.routes.n_nodes, last = 0
         cdef double best = -INFINITY
-        for node in range(self.router.first, self.router.last):
-            if self.is_live[node] and self.node_best[node] <= self.floor:
-                self.is_live[node] = False
-                for s in range(self.node_state[node], self.node_state[node + 1]):
-                    self.arriving[s] = -INFINITY
-            if self.is_live[node] or self.router.entry[node] > -INFINITY:
-                self._step_node(node, row)
-                best = max(best, self.node_best[node])
-                first, last = min(first, node), node + 1
-            else:
-                self.router.exit[node] = -INFINITY
+        begin, end = self._bundles_in_use()
+        for bundle in range(begin, end):
+            if self._enter(bundle):
+                self._advance(bundle, row)
+            leaving = self.first_cell[bundle + 1] - 1
+            for lane in range(self.nodes.shape[1]):
+                node = self.nodes[bundle, lane]
+                if node < 0:
+                    break
+                self.router.exit[node] = self.arriving[leaving, lane]
+                self.router.exit_token[node] = self.token[leaving, lane]
+                if self.lane_best[bundle, lane] > -INFINITY:
+                    best = max(best, self.lane_best[bundle, lane])
+                    first, last = min(first, node), max(last, node + 1)
+                else:
+                    self.router.entry[node] = -INFINITY  # the router clears only the range that is left
         self.router.first, self.router.last = first, last
         self.floor = best - self.router.routes.beam
         return 0
 
-    cdef void _step_node(self, Py_ssize_t node, const float *row) noexcept nogil:
-        cdef const Tables *unit = <Tables *>&self.tables[0] + self.router.routes.node_unit[node]
-        cdef Py_ssize_t s, n = unit.n_states, last = unit.n_cells - n - 1
-        cdef double *arriving = &self.arriving[self.node_state[node]]
-        cdef int64_t *token = &self.token[self.node_state[node]]
-        cdef int64_t *old_token = &self.old_token[0]
-        cdef const int32_t *origin = &self.origin[last]
-        if self.router.entry[node] > arriving[0]:
-            arriving[0], token[0] = self.router.entry[node], self.router.entry_token[node]
-        self.is_live[node], self.node_best[node] = True, emit(unit, arriving, row, &self.cell[0])
-        maximise(unit, &self.cell[0], &self.origin[0])
-        memcpy(arriving, &self.cell[last], n * sizeof(double))
-        memcpy(old_token, token, n * sizeof(int64_t))
-        for s in range(n):
-            token[s] = old_token[origin[s]]
-        self.router.exit[node], self.router.exit_token[node] = self.cell[last + n], old_token[origin[n]]
+    cdef bint _enter(self, Py_ssize_t bundle) noexcept nogil:
+        """Empty the nodes outside the beam, let in the new paths, and say whether any path is here."""
+        cdef Py_ssize_t lane, node, c, start = self.first_cell[bundle]
+        cdef bint is_live = False
+        for lane in range(self.nodes.shape[1]):
+            node = self.nodes[bundle, lane]
+            if node < 0:
+                break
+            if -INFINITY < self.lane_best[bundle, lane] < self.floor:
+                self.lane_best[bundle, lane] = -INFINITY
+                for c in range(start, self.first_cell[bundle + 1]):
+                    self.arriving[c, lane] = -INFINITY
+            if self.router.entry[node] > self.arriving[start, lane]:
+                self.arriving[start, lane] = self.router.entry[node]
+                self.token[start, lane] = self.router.entry_token[node]
+            is_live |= max(self.lane_best[bundle, lane], self.arriving[start, lane]) > -INFINITY
+        return is_live
+
+    cdef void _advance(self, Py_ssize_t bundle, const float *row) noexcept nogil:
+        cdef Tables units[MAX_LANES]
+        cdef Cells arriving, work
+        cdef Py_ssize_t lane, node, start = self.first_cell[bundle]
+        for lane in range(self.nodes.shape[1]):
+            # An empty lane borrows the first one's unit, and stays impossible.
+            node = max(self.nodes[bundle, lane], self.nodes[bundle, 0])
+            units[lane] = (<Tables *>&self.tables[0])[self.router.routes.node_unit[node]]
+        arriving.score, arriving.token = &self.arriving[start, 0], &self.token[start, 0]
+        work.score, work.token = &self.cell[0, 0], &self.cell_token[0, 0]
+        step_bundle_on(self.isa, units, row, arriving, work, &self.lane_best[bundle, 0])
 
     cdef list tokens(self):
-        cdef Py_ssize_t s, begin = self.node_state[self.router.first]
-        cdef Py_ssize_t end = max(begin, self.node_state[self.router.last])
-        for s in range(begin, end):
-            if self.arriving[s] == -INFINITY:
-                self.token[s] = -1
-        return [self.token[begin:end]]
+        begin, end = self._bundles_in_use()
+        cells = slice(self.first_cell[begin], self.first_cell[end])
+        tokens = np.asarray(self.token)[cells]
+        tokens[np.asarray(self.arriving)[cells] == -np.inf] = -1
+        return [tokens.reshape(-1)]

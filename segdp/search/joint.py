@@ -14,6 +14,7 @@ from segdp.acoustic.topology import Sizes, Topology
 from segdp.language.graph import Graph
 from segdp.search._joint import JointScores, UnitTrellis, walk_back
 from segdp.search.base import Search, SearchOptions
+from segdp.simd import current_isa
 
 _BACK_POINTERS = 2**22  # a segment that needs more is traced in blocks, from scores kept at their starts
 
@@ -74,6 +75,30 @@ def by_state(values: np.ndarray, chains: Sequence[slice], position: np.ndarray) 
     return values[position + np.array([states.start for states in chains])]
 
 
+class Bundles:
+    """A graph's nodes in groups that share a topology, one node to each lane of a vector.
+
+    A bundle's nodes come from one window of the graph, so that a beam can pass over whole windows.
+    """
+
+    window_nodes = 128
+
+    def __init__(self, units: Sequence[ScoredUnit], node_unit: np.ndarray) -> None:
+        self.isa = current_isa()
+        shapes: dict[tuple[Topology, int], int] = {}
+        shape = np.array([shapes.setdefault((u.topology, len(u.bands)), len(shapes)) for u in units])
+        group = np.arange(len(node_unit)) // self.window_nodes * len(shapes) + shape[node_unit]
+        by_group = np.argsort(group, kind="stable")
+        rank = np.arange(len(group)) - np.searchsorted(group[by_group], group[by_group])
+        lane = rank % (self.isa.width // 2)
+        leaders = by_group[lane == 0]
+        self.nodes = np.full((len(leaders), self.isa.width // 2), -1, np.int32)
+        self.nodes[np.cumsum(lane == 0) - 1, lane] = by_group
+        n_cells = np.array([unit.topology.n_states + 1 for unit in units], np.int64)
+        self.first_cell = np.append(0, np.cumsum(n_cells[node_unit[leaders]]))
+        self.first_bundle = np.append(0, np.cumsum(np.bincount(leaders // self.window_nodes)))
+
+
 class JointSearch(Search):
     """Frame-synchronous decoding of units whose states span the bands. A subclass scores the units."""
 
@@ -88,15 +113,14 @@ class JointSearch(Search):
         built = {u: self.scored_unit(u, sizes[u]) for u in sorted(range(len(sizes)), key=sizes.__getitem__)}
         self.units = [built[unit] for unit in range(len(sizes))]
         self._trellises = [unit.trellis for unit in self.units]
-        n_states = np.array([unit.topology.n_states for unit in self.units], np.int64)
-        self._node_state = np.append(0, np.cumsum(n_states[graph.node_unit]))
+        self._bundles = Bundles(self.units, graph.node_unit)
 
     @abstractmethod
     def scored_unit(self, unit: int, sizes: Sizes) -> ScoredUnit:
         """Build one unit."""
 
     def begin(self) -> JointScores:
-        return JointScores(self._trellises, self._node_state, self.routes)
+        return JointScores(self._trellises, self._bundles, self.routes)
 
     def trace(
         self, rows: np.ndarray, units: np.ndarray, bounds: np.ndarray

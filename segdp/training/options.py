@@ -44,6 +44,8 @@ class TrainOptions:
     """Hold timed labels where they are. False lets the model move them."""
     unknown_words: str = "filler"
     """For a word that the lexicon lacks: train a ``filler`` unit on it, ``skip`` its utterance, or ``fail``."""
+    uniform_transitions: bool = False
+    """Hold every band's stay probabilities at 0.5, and train only its densities."""
     concatenate: bool = False
     """Model all the bands' features side by side, as one stream: the coupled model's synchronous baseline."""
     composite: tuple[int, ...] = ()
@@ -67,6 +69,7 @@ class TrainOptions:
             "normalise_variance",
             "lda",
             "keep_boundaries",
+            "uniform_transitions",
             "concatenate",
             "retrained_densities",
             "coupled",

@@ -156,6 +156,8 @@ def _estimate(
     n_done, model, shards = resumed or (0, model, list(data.shards))
     for done, step in enumerate(passes[n_done:], n_done + 1):
         model, shards, totals = run_pass(step, model, shards, options, jobs)
+        if options.uniform_transitions:
+            model = replace(model, bands=tuple(map(_with_even_odds, model.bands)))
         per_frame = sum(total.log_likelihood for total in totals) / totals[0].occupancy.sum()
         logger.debug("pass %d of %d: log likelihood %.3f a frame", done, len(passes), per_frame)
         if checkpoint:
@@ -168,6 +170,11 @@ def _estimate(
             save_checkpoint(checkpoint, fingerprint, len(passes), model, shards)
         progress("joint models", len(model.joint_models), len(kinds))
     return model, shards
+
+
+def _with_even_odds(band: BandModel) -> BandModel:
+    log_stay = np.full(band.n_states, np.log(0.5))
+    return replace(band, log_stay=log_stay, log_first_stay=log_stay)
 
 
 def _with_counts(model: Model, shards: Sequence[Shard]) -> Model:

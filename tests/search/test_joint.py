@@ -89,7 +89,7 @@ def test_composite_with_no_asynchrony_is_state_level_recombination(order):
 
 @ORDERS
 @SEARCHES
-def test_joined_units_on_any_graph_decode_as_in_the_exact_search(search, order):
+def test_joined_units_on_any_graph_decode_as_in_the_exact_search(search, order, isa):
     for seed in range(12):
         chains, graph, rows = random_task(seed, order)
         exact, found = (
@@ -176,6 +176,7 @@ def test_chunks_a_wide_beam_and_tracing_in_blocks_change_nothing(search, monkeyp
     chains, graph, rows = random_task(1, 2, n_frames=400)
     whole = best_path(search(chains, graph, SearchOptions()), FrameScores.from_array(rows))
     monkeypatch.setattr(joint, "_BACK_POINTERS", 1)
+    monkeypatch.setattr(joint.Bundles, "window_nodes", 4)
     finder = PathFinder(search(chains, graph, SearchOptions(beam=40.0)), rows.shape[1])
     parts = [
         part for chunk in np.array_split(rows, 57) for part in finder.feed(FrameScores.from_array(chunk))
@@ -194,6 +195,22 @@ def test_a_narrow_beam_prunes(search):
         for beam in (None, 4.0)
     )
     assert pruned < whole
+
+
+@SEARCHES
+def test_a_beam_follows_a_long_transcript_from_window_to_window(search):
+    rng = np.random.default_rng(0)
+    chains, string = random_chains(rng, rng.integers(1, 3, (5, 2)), 1), rng.integers(0, 5, 400)
+    builder, junction = GraphBuilder(), 0
+    for unit in string:
+        before, junction = junction, builder.junction()
+        builder.arc(before, builder.node(unit, junction))
+    builder.final(junction)
+    is_spoken = np.repeat(string, 3)[:, None] == chains.chain // 2
+    scores = FrameScores.from_array(rng.normal(np.where(is_spoken, 0, -4)).astype(np.float32))
+    exact = best_path(ExactSearch(chains, builder.build(), SearchOptions()), scores)
+    found = best_path(search(chains, builder.build(), SearchOptions(beam=100.0)), scores)
+    assert found.score == close(exact.score)
 
 
 def flat_bands(n_bands, n_states):

@@ -172,6 +172,15 @@ def test_wrong_options_are_refused_by_name(options, message):
         segdp.TrainOptions(**options)
 
 
+def test_uniform_bands_compose_to_uniform_transitions(utterances):
+    uniform = segdp.train(utterances, segdp.TrainOptions(**SMALL, uniform_transitions=True), jobs=1)
+    computed, expected = (
+        segdp.Decoder(uniform, search="composite", transitions=each).decode(utterances[0]).score
+        for each in ("computed", "uniform")
+    )
+    assert computed == pytest.approx(expected)
+
+
 def test_the_concatenated_baseline_is_one_stream_of_all_the_features(model, utterances, tmp_path):
     options = segdp.TrainOptions(**SMALL, concatenate=True)
     segdp.save_model(segdp.train(utterances, options, jobs=1), tmp_path / "model.npz")
