@@ -20,7 +20,11 @@ if TYPE_CHECKING:
     from segdp.evaluation.error_rates import ErrorCounts
     from segdp.evaluation.report import ScoreReport
     from segdp.evaluation.scoring import score
+    from segdp.experiments.comparison import Comparison, compare
+    from segdp.experiments.experiment import Experiment
     from segdp.experiments.mixing import MixResult, mix
+    from segdp.experiments.plotting import plot
+    from segdp.experiments.timit import timit
     from segdp.model.model import Model
     from segdp.model.storage import load_model, save_model
     from segdp.progress import Progress
@@ -31,9 +35,11 @@ if TYPE_CHECKING:
 # A name's module is imported on first use, so that decoding never waits for SciPy or Matplotlib.
 _HOMES = {
     "Aligner": "decoding.aligner",
+    "Comparison": "experiments.comparison",
     "DecodeOptions": "decoding.options",
     "Decoder": "decoding.decoder",
     "ErrorCounts": "evaluation.error_rates",
+    "Experiment": "experiments.experiment",
     "InputError": "errors",
     "Interval": "decoding.result",
     "LimitError": "errors",
@@ -48,22 +54,27 @@ _HOMES = {
     "Segment": "decoding.result",
     "TrainOptions": "training.options",
     "Utterance": "corpus",
+    "compare": "experiments.comparison",
     "decode_scores": "decoding.scores",
     "instruction_set": "simd",
     "load_model": "model.storage",
     "mix": "experiments.mixing",
+    "plot": "experiments.plotting",
     "read_inputs": "corpus",
     "save_model": "model.storage",
     "score": "evaluation.scoring",
+    "timit": "experiments.timit",
     "train": "training.trainer",
     "write_results": "decoding.output",
 }
 
 __all__ = [
     "Aligner",
+    "Comparison",
     "DecodeOptions",
     "Decoder",
     "ErrorCounts",
+    "Experiment",
     "InputError",
     "Interval",
     "LimitError",
@@ -79,13 +90,16 @@ __all__ = [
     "TrainOptions",
     "Utterance",
     "__version__",
+    "compare",
     "decode_scores",
     "instruction_set",
     "load_model",
     "mix",
+    "plot",
     "read_inputs",
     "save_model",
     "score",
+    "timit",
     "train",
     "write_results",
 ]

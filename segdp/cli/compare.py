@@ -1,0 +1,123 @@
+"""``segdp compare``"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Context, Option
+
+import segdp
+from segdp.cli import experiment_flags as flags
+from segdp.cli.arguments import Jobs, Lexicon
+from segdp.cli.console import progress_display
+
+
+def compare(
+    context: Context,
+    corpus: Annotated[
+        Path, Argument(metavar="CORPUS", help="To test on; only its test part, if it has one.")
+    ],
+    output: flags.Folder,
+    model: flags.Models = None,
+    config: flags.Config = None,
+    dev: Annotated[
+        Path | None, Option(metavar="CORPUS", help="Other speakers, to tune each system on.")
+    ] = None,
+    train: Annotated[Path | None, Option(metavar="CORPUS", help="To train the models on.")] = None,
+    lexicon: Lexicon = None,
+    words: Annotated[bool, Option("--words", help="Recognise the words of a lexicon.")] = False,
+    search: Annotated[list[str] | None, Option(metavar="NAME,...", help="Also try these searches.")] = None,
+    max_duration: Annotated[
+        list[str] | None, Option(metavar="FRAMES|auto|none,...", help="For those searches. [default: auto]")
+    ] = None,
+    paths_per_frame: Annotated[
+        list[str] | None, Option(metavar="N|none,...", help="For those searches. [default: none]")
+    ] = None,
+    weights: Annotated[
+        list[str] | None,
+        Option(
+            metavar="W1,W2,...|equal|FILE", help="Also try these weights at both levels; may be repeated."
+        ),
+    ] = None,
+    full_band_weight: Annotated[
+        list[str] | None, Option(metavar="A,...", help="Also try these weights of the full band.")
+    ] = None,
+    noise: flags.Noises = None,
+    snr: flags.Snrs = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Of the noise. [default: 0]")] = None,
+    tune: Annotated[
+        str | None,
+        Option(metavar="clean|each|never", help="In clean speech, or in each condition. [default: clean]"),
+    ] = None,
+    baseline: Annotated[
+        list[str] | None,
+        Option(metavar="SYSTEM", help="For the paired tests. [default: full band, state level]"),
+    ] = None,
+    sections: flags.Sections = None,
+    max_dev_utterances: Annotated[int | None, Option(metavar="N", help="To tune on. [default: 400]")] = None,
+    max_sweep_utterances: Annotated[
+        int | None, Option(metavar="N", help="To try the limits N and D on. [default: 48]")
+    ] = None,
+    jobs: Jobs = None,
+) -> None:
+    """Compare single bands, the full band, and state-level and phone-level recombination.
+
+    Prints a table, and writes results.json, results.csv and report.html. An interrupted run resumes.
+    """
+    experiment = flags.read_experiment(
+        config,
+        model,
+        sections,
+        dev=dev,
+        train=train,
+        lexicon=lexicon,
+        seed=seed,
+        tune=tune,
+        baseline=baseline or None,
+        max_dev_utterances=max_dev_utterances,
+        max_sweep_utterances=max_sweep_utterances,
+    )
+    added = _searches(flags.listed(search), max_duration=max_duration, paths_per_frame=paths_per_frame)
+    for key, values in (
+        ("weights", weights),
+        ("full_band_weight", flags.numbers("--full-band-weight", full_band_weight)),
+    ):
+        added += [{key: value, "recombine": ["state", "phone"]} for value in values or ()]
+    if added and not experiment.systems and experiment.standard_systems is None:
+        experiment = replace(experiment, standard_systems=True)
+    decode = {**experiment.decode, "words": True} if words else experiment.decode
+    experiment = flags.with_noises(
+        replace(experiment, systems=[*experiment.systems, *added], decode=decode), noise, snr
+    )
+    with progress_display() as progress:
+        command = flags.command_line(context)
+        comparison = segdp.compare(corpus, output, experiment, command=command, jobs=jobs, progress=progress)
+    flags.show(comparison, output)
+
+
+def _searches(searches: list[str], **limits: list[str] | None) -> list[dict[str, Any]]:
+    """A table of systems for each search, with the limits that it takes. The exact one is already tested."""
+    grids = {
+        key: [int(n) if n.isdecimal() else n for n in flags.listed(each)] for key, each in limits.items()
+    }
+    for key, values in grids.items():
+        if values and not any(_takes(search, key) for search in searches):
+            raise segdp.OptionError(
+                f"--{key.replace('_', '-')} needs a search that takes it, such as --search hybrid"
+            )
+    # Without a limit, the cost of these searches grows with the square of an utterance's length.
+    grids["max_duration"] = grids["max_duration"] or ["auto"]
+    return [
+        {"search": search, **{key: values for key, values in grids.items() if values and _takes(search, key)}}
+        for search in searches
+        if search != "exact"
+    ]
+
+
+def _takes(search: str, limit: str) -> bool:
+    options: dict[str, Any] = {"search": search, limit: 1}
+    try:
+        segdp.DecodeOptions(**options)
+    except segdp.OptionError:
+        return False
+    return True

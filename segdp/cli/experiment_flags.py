@@ -1,0 +1,109 @@
+"""What ``segdp compare`` and ``segdp timit`` share: the flags that make an experiment, and the last word."""
+
+import shlex
+import sys
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+import segdp
+from segdp.cli.arguments import given
+from segdp.cli.console import report_failures
+
+Folder = Annotated[
+    Path, Option("-o", "--output", metavar="DIR", help="For the report, the results and the models.")
+]
+Models = Annotated[
+    list[str] | None,
+    Option("-m", "--model", metavar="[NAME=]MODEL", help="A model file or a bundled model; may be repeated."),
+]
+Config = Annotated[
+    Path | None,
+    Option(metavar="TOML", help="Models to train, systems and conditions; flags win or add to it."),
+]
+Noises = Annotated[
+    list[str] | None,
+    Option(metavar="KIND|FILE,...", help="Also test in these noises, as segdp mix adds them."),
+]
+Snrs = Annotated[list[str] | None, Option(metavar="DB,...", help="For each noise. [default: 20,10,0]")]
+Sections = Annotated[
+    list[str] | None,
+    Option(metavar="NAME,...|none", help="Of weight, snr, asynchrony, limits and confusion. [default: all]"),
+]
+
+_USUAL_SNRS = [20.0, 10.0, 0.0]
+
+
+def listed(values: Sequence[str] | None) -> list[str]:
+    """The items of a flag that may be repeated, or hold several parted by commas."""
+    parts = (
+        part for value in values or () for part in ([value] if Path(value).is_file() else value.split(","))
+    )
+    return [part.strip() for part in parts if part.strip()]
+
+
+def numbers(flag: str, values: Sequence[str] | None) -> list[float]:
+    try:
+        return [float(item) for item in listed(values)]
+    except ValueError:
+        raise segdp.OptionError(
+            f"{flag} takes numbers parted by commas, not {' '.join(values or ())!r}"
+        ) from None
+
+
+def read_experiment(
+    config: Path | None, models: Sequence[str] | None, sections: Sequence[str] | None, **flags: Any
+) -> segdp.Experiment:
+    flags = given(
+        **flags, sections=[name for name in listed(sections) if name != "none"] if sections else None
+    )
+    experiment = segdp.Experiment.from_toml(config, **flags) if config else segdp.Experiment(**flags)
+    return replace(experiment, models={**experiment.models, **_named(models or (), list(experiment.models))})
+
+
+def with_noises(
+    experiment: segdp.Experiment, noises: Sequence[str] | None, snrs: Sequence[str] | None
+) -> segdp.Experiment:
+    if snrs and not noises:
+        raise segdp.OptionError("--snr needs --noise, such as --noise white")
+    added = [{"noise": listed(noises), "snr": numbers("--snr", snrs) or _USUAL_SNRS}] if noises else []
+    return replace(experiment, conditions=[*experiment.conditions, *added])
+
+
+def command_line(context: typer.Context) -> str:
+    """The call, as it could be typed again."""
+    words = context.command_path.split()
+    for parameter in context.command.params:
+        value = context.params.get(parameter.name or "")
+        flag = [parameter.opts[0]] if parameter.opts[0].startswith("-") else []
+        for each in value if isinstance(value, list | tuple) else [value]:
+            if each is not None and each is not False:
+                words += flag if each is True else [*flag, str(each)]
+    return shlex.join(words)
+
+
+def show(comparison: segdp.Comparison, output: Path) -> None:
+    print(comparison.table(), flush=True)
+    print(f"wrote {output / 'report.html'}", file=sys.stderr)
+    report_failures(comparison.failures)
+
+
+def _named(models: Sequence[str], in_config: list[str]) -> dict[str, str]:
+    """A lone model without a name replaces the lone one of the TOML file."""
+    named: dict[str, str] = {}
+    for text in models:
+        name, is_named, path = text.partition("=")
+        if not is_named or Path(text).is_file():
+            if in_config and len(in_config) + len(models) > 2:
+                raise segdp.OptionError(
+                    f"say which of {', '.join(in_config)} is meant: -m {in_config[0]}={text}"
+                )
+            name, path = in_config[0] if in_config else Path(text).stem, text
+        if name in named:
+            raise segdp.OptionError(f"two models are called {name!r}; name them, as in -m NAME={path}")
+        named[name] = path
+    return named

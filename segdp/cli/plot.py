@@ -1,0 +1,33 @@
+"""``segdp plot``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import segdp
+from segdp.cli import arguments as shared
+from segdp.cli.arguments import DEFAULT_MODEL, check_output, given
+
+
+def plot(
+    audio: Annotated[Path, Argument(metavar="AUDIO", help="One recording.")],
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="IMAGE", help="A .png, .svg, .pdf, .eps or .jpg file.")
+    ],
+    model: shared.ModelName = DEFAULT_MODEL,
+    start: Annotated[float | None, Option(metavar="SECONDS", help="Draw from here.")] = None,
+    end: Annotated[float | None, Option(metavar="SECONDS", help="Draw up to here.")] = None,
+    recombine: shared.Recombine = None,
+    weights: shared.Weights = None,
+    full_band_weight: shared.FullBandWeight = None,
+    words: Annotated[bool, Option("--words", help="Recognise the words of a lexicon.")] = False,
+    lexicon: shared.Lexicon = None,
+    channel: shared.Channel = None,
+) -> None:
+    """Draw a spectrogram, the bands, and each band's states inside the phones."""
+    check_output(output, [audio, model, lexicon, weights])
+    options = given(recombine=recombine, weights=weights, full_band_weight=full_band_weight, lexicon=lexicon)
+    segdp.plot(
+        audio, output, model=model, channel=channel, words=words, **given(start=start, end=end), **options
+    )

@@ -1,0 +1,33 @@
+"""``segdp timit``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Context
+
+import segdp
+from segdp.cli import experiment_flags as flags
+from segdp.cli.arguments import Jobs
+from segdp.cli.console import progress_display
+
+
+def timit(
+    context: Context,
+    root: Annotated[Path, Argument(metavar="ROOT", help="A copy of TIMIT as it is, or its free sample.")],
+    output: flags.Folder,
+    model: flags.Models = None,
+    config: flags.Config = None,
+    noise: flags.Noises = None,
+    snr: flags.Snrs = None,
+    sections: flags.Sections = None,
+    jobs: Jobs = None,
+) -> None:
+    """Train, tune and test five-band phone recognition on TIMIT.
+
+    The protocol is Kaldi's; the free sample is cross-validated. An interrupted run resumes.
+    """
+    experiment = flags.with_noises(flags.read_experiment(config, model, sections), noise, snr)
+    with progress_display() as progress:
+        command = flags.command_line(context)
+        comparison = segdp.timit(root, output, experiment, command=command, jobs=jobs, progress=progress)
+    flags.show(comparison, output)

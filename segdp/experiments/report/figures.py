@@ -1,0 +1,149 @@
+"""The report's figures, as SVG to go inside the page."""
+
+import io
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from segdp.experiments.drawing import COLOURS, MARKERS, house_style, printable
+from segdp.experiments.report.markup import Html
+
+MAX_LABELS = 50
+
+Row = Mapping[str, Any]
+
+
+@house_style()
+def weight_figure(rows: Sequence[Row]) -> Html:
+    figure = Figure(figsize=(5.4, 3.0), layout="constrained")
+    axes = figure.subplots()
+    for i, level in enumerate(dict.fromkeys(row["level"] for row in rows)):
+        own = [row for row in rows if row["level"] == level]
+        weights = [row["full_band_weight"] for row in own]
+        accuracy, high, low = (100 - 100 * _column(own, key) for key in ("error_rate", "low", "high"))
+        axes.fill_between(weights, low, high, color=COLOURS[i], alpha=0.1, linewidth=0)
+        axes.plot(weights, accuracy, label=level, **_line(i))
+    axes.set(xlabel="Weight of the full band", ylabel="Accuracy (%)", xlim=(-0.02, 1.02))
+    axes.legend(loc="lower right")
+    _grid(axes)
+    return _svg(figure, "weight")
+
+
+@house_style()
+def snr_figure(rows: Sequence[Row]) -> Html:
+    """A panel for each noise, with clean speech at its left."""
+    noises = list(dict.fromkeys(row["noise"] for row in rows if row["noise"] is not None))
+    systems = list(dict.fromkeys(row["system"] for row in rows))
+    n_columns = 2 if len(noises) == 4 else min(len(noises), 3)
+    n_rows, n_legend_rows = math.ceil(len(noises) / n_columns), math.ceil(len(systems) / 3)
+    figure = Figure(
+        figsize=(7.4 if n_columns > 1 else 5.8, 2.6 * n_rows + 0.2 * n_legend_rows), layout="constrained"
+    )
+    panels = figure.subplots(n_rows, n_columns, sharey=True, squeeze=False)
+    for axes in panels.flat[len(noises) :]:
+        axes.remove()
+    for axes, noise in zip(panels.flat, noises, strict=False):
+        own = [row for row in rows if row["noise"] in (None, noise)]
+        snrs = sorted({row["snr"] for row in own if row["noise"]}, reverse=True)
+        step = (snrs[0] - snrs[-1]) / (len(snrs) - 1) if len(snrs) > 1 else 10
+        place = {row["snr"]: snrs[0] + step if row["noise"] is None else row["snr"] for row in own}
+        lines = []
+        for i, system in enumerate(systems):
+            points = sorted(
+                (place[row["snr"]], 100 * row["error_rate"]) for row in own if row["system"] == system
+            )
+            # The last systems are those of most interest, and get the strongest colours.
+            lines += axes.plot(*zip(*points, strict=True), **_line(len(systems) - 1 - i))
+        axes.set_xticks(list(place.values()), ["clean" if snr is None else f"{snr:g}" for snr in place])
+        axes.set(title=printable(noise), xlabel="SNR (dB)")
+        axes.invert_xaxis()
+        _grid(axes)
+    for axes in panels[:, 0]:
+        axes.set_ylabel("Error (%)")
+    names = [printable(system, 36) for system in systems]
+    n_across = 3 if max(map(len, names)) < 24 else 2
+    figure.legend(lines, names, loc="outside lower center", ncols=n_across, fontsize=8)
+    return _svg(figure, "snr")
+
+
+@house_style()
+def asynchrony_figure(by_label: Mapping[str, Row], mean: float) -> Html:
+    known = [label for label, row in by_label.items() if row["share"] is not None]
+    labels = sorted(known, key=lambda label: -by_label[label]["n_frames"])[:MAX_LABELS]
+    labels.sort(key=lambda label: -by_label[label]["share"])
+    figure = Figure(figsize=(7.4, 2.3), layout="constrained")
+    axes = figure.subplots()
+    axes.bar(
+        range(len(labels)), [100 * by_label[label]["share"] for label in labels], color=COLOURS[0], width=0.72
+    )
+    axes.axhline(100 * mean, color=COLOURS[1], linewidth=0.9, linestyle="--")
+    axes.set_xticks(range(len(labels)), [printable(label, 12) for label in labels], rotation=90, fontsize=8)
+    axes.set(ylabel="Asynchronous frames (%)", xlim=(-0.8, len(labels) - 0.2))
+    axes.tick_params(axis="x", length=0)
+    _grid(axes)
+    return _svg(figure, "asynchrony")
+
+
+@house_style()
+def confusion_figure(confusion: Row) -> Html:
+    """Each row as a share of its spoken label. A last row shares out the insertions."""
+    counts = np.column_stack([confusion["counts"], confusion["deletions"]])
+    counts = np.vstack([counts, [*confusion["insertions"], 0]])
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    kept = np.sort(np.argsort(-counts[:-1].sum(axis=1), kind="stable")[:MAX_LABELS]).tolist()
+    shares, names = (
+        shares[np.ix_([*kept, -1], [*kept, -1])],
+        [printable(confusion["labels"][i], 12) for i in kept],
+    )
+    side = min(7.4, 2 + 0.2 * len(shares))
+    figure = Figure(figsize=(side, side), layout="constrained")
+    axes = figure.subplots()
+    cells = np.argwhere(shares)
+    squares = cells[:, None, ::-1] + 0.5 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+    colours = colormaps["Blues"](np.sqrt(shares[shares > 0]))
+    axes.add_collection(PolyCollection(list(squares), facecolors=colours, edgecolors="white", linewidths=0.4))
+    for row, column in np.argwhere(shares >= 0.05):
+        ink = "white" if shares[row, column] > 0.35 else "black"
+        axes.text(
+            column, row, f"{100 * shares[row, column]:.0f}", ha="center", va="center", size=6, color=ink
+        )
+    axes.set_xticks(range(len(shares)), [*names, "deleted"], rotation=90, fontsize=7.5)
+    axes.set_yticks(range(len(shares)), [*names, "inserted"], fontsize=7.5)
+    edge = len(shares) - 0.5
+    axes.set(xlabel="Recognised", ylabel="Spoken", xlim=(-0.5, edge), ylim=(edge, -0.5), aspect="equal")
+    for rule in (axes.axhline, axes.axvline):
+        rule(edge - 1, color="black", linewidth=0.4)
+    axes.spines[:].set_visible(True)
+    axes.tick_params(length=0)
+    return _svg(figure, "confusion")
+
+
+def _column(rows: Sequence[Row], key: str) -> np.ndarray:
+    return np.array([row[key] for row in rows], float)
+
+
+def _line(i: int) -> dict[str, Any]:
+    style = "-" if i < len(COLOURS) else "--"
+    return {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)], "linestyle": style}
+
+
+def _grid(axes: Axes) -> None:
+    axes.grid(axis="y", color="#e4e4e4", linewidth=0.6)
+    axes.set_axisbelow(True)
+
+
+def _svg(figure: Figure, name: str) -> Html:
+    """The figure as an element of the page, with ids that no other figure has."""
+    buffer = io.StringIO()
+    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    svg = buffer.getvalue()
+    svg = re.sub(r' xmlns(:xlink)?="[^"]*"', "", svg[svg.index("<svg") :], count=2)
+    # Text has its angle brackets escaped, so this matches tags alone.
+    return Html(re.sub(r"<[^>]*>", lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", tag[0]), svg))

@@ -1,0 +1,225 @@
+"""report.html: one page that needs no other file."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+from typing import Any
+
+from segdp.experiments.report import figures, tables
+from segdp.experiments.report.markup import Html, join, table, tag
+from segdp.experiments.report.tables import Row, Table, percent
+from segdp.experiments.sweeps import TUNED_WEIGHTS
+
+
+def page(results: Row) -> str:
+    style = Html(files(__package__).joinpath("style.css").read_text("utf-8"))
+    meta = Html('<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">')
+    head = tag("head", meta, tag("title", results["title"]), tag("style", style))
+    body = tag("body", *(join([part, "\n"]) for part in _Page(results).parts()))
+    return f'<!DOCTYPE html>\n<html lang="en">{head}{body}</html>\n'
+
+
+class _Page:
+    """Numbers the tables and figures as they are made."""
+
+    def __init__(self, results: Row) -> None:
+        self.results = results
+        self.label = results["task"].removesuffix("s")
+        self.detail = f"{results['detail']['system']}, {results['detail']['condition']}"
+        self.is_tuned = any(row["n_dev_utterances"] for row in results["settings"])
+        self._numbers: Counter[str] = Counter()
+
+    def parts(self) -> Iterator[Html]:
+        results = self.results
+        yield tag("h1", results["title"])
+        yield tag("p", " ".join(results["protocol"]))
+        yield from (tag("p", note, style="note") for note in results["notes"])
+        sections = {
+            "Error rates": self._errors(),
+            "The weight of the full band": self._weight(),
+            "Noise": self._noise(),
+            "Asynchrony": self._asynchrony(),
+            "What the limits N and D cost": self._limits(),
+            "Confusions": self._confusion(),
+            "Settings": self._settings(),
+            "Reproducing this": self._reproduction(),
+        }
+        for heading, section in sections.items():
+            if content := list(section):
+                yield from (tag("h2", heading), *content)
+
+    def _errors(self) -> Iterator[Html]:
+        groups = self.results["resampled"]
+        yield self._table(
+            tables.error_table(self.results),
+            f"{self.label.capitalize()} error, with its substitutions, deletions and insertions. Intervals are "
+            f"from a bootstrap over {groups}. Times are one thread's CPU time per 10 ms frame, for scoring the "
+            "bands that the system uses and for its search; features are not counted.",
+        )
+        if self.results["paired_tests"]:
+            yield self._table(
+                tables.test_table(self.results),
+                "Each system's error minus a baseline's, in points. The p-value is from a two-sided permutation "
+                f"test, paired over {groups}. A difference is called significant below 0.05, with no correction "
+                "for the number of tests.",
+            )
+
+    def _weight(self) -> Iterator[Html]:
+        if not (rows := self.results["weight_sweep"]):
+            return
+        anchors = ", ".join(f"{weight:g}" for weight in TUNED_WEIGHTS)
+        tuning = f"tuned at the weights {anchors} and interpolated" if self.is_tuned else "not tuned"
+        yield self._figure(
+            figures.weight_figure(rows),
+            f"{self.label.capitalize()} accuracy (100 minus the error) against the weight of the full band, "
+            f"{self.results['detail']['condition']}, with 95% intervals; the sub-bands share the rest equally. "
+            f"Scale and penalty are {tuning}. The curves are measured on the test set and chose no setting.",
+        )
+
+    def _noise(self) -> Iterator[Html]:
+        rows = self.results["systems"]
+        if "snr" in self.results["sections"] and any(row["noise"] is not None for row in rows):
+            caption = (
+                f"{self.label.capitalize()} error against the signal-to-noise ratio of the whole utterance."
+            )
+            yield self._figure(figures.snr_figure(rows), caption)
+
+    def _asynchrony(self) -> Iterator[Html]:
+        found = self.results["asynchrony"]
+        if not found or found["mean_share"] is None:
+            return
+        bands = found["bands"]
+        rows = [
+            [band, *(percent(found["shares"][a][b]) if b > a else "" for b in range(1, len(bands)))]
+            for a, band in enumerate(bands[:-1])
+        ]
+        yield self._table(
+            Table(["", *bands[1:]], [rows]),
+            f"Frames at which two bands are in different states, in percent ({self.detail}). By the rule of "
+            "Cerisara, Fohr and Haton, a segment's first and last frames are left out. The mean over all pairs "
+            f"is {percent(found['mean_share'])}%, and {percent(found['mean_share_in_speech'])}% without silence.",
+        )
+        yield self._figure(
+            figures.asynchrony_figure(found["by_label"], found["mean_share"]),
+            f"Asynchronous frames by recognised {self.label}, over all pairs of bands. The line is the mean."
+            + self._cut(len(found["by_label"])),
+        )
+
+    def _limits(self) -> Iterator[Html]:
+        if not (rows := self.results["limits"]):
+            return
+        header = ["search", "D", "N", "error %", "search errors", "other labels", "search µs", "time / exact"]
+        groups = defaultdict(list)
+        for row in rows:
+            groups[row["search"], row["paths_per_frame"] is None].append(
+                [
+                    *(
+                        row["search"],
+                        str(row["max_duration"] or "none"),
+                        str(row["paths_per_frame"] or "all"),
+                    ),
+                    *(percent(row["error_rate"]), str(row["n_search_errors"]), str(row["n_other_labels"])),
+                    f"{row['search_us_per_frame']:.1f}",
+                    f"{row['search_us_per_frame'] / max(rows[0]['search_us_per_frame'], 1e-3):.1f}",
+                ]
+            )
+        n_tested = sum(split["test"]["n_utterances"] for split in self.results["splits"])
+        yield self._table(
+            Table(header, list(groups.values())),
+            "The hybrid search with segments of at most D frames (auto is each unit's own limit) and N paths "
+            f"kept at each frame, on {rows[0]['n_utterances']} of the {n_tested} test utterances ({self.detail}). "
+            "All rows have the same weights, scale and penalty. Search errors count the utterances that score "
+            "below the exact search, as any with a pause longer than D does; other labels counts those whose "
+            "output differs.",
+        )
+
+    def _confusion(self) -> Iterator[Html]:
+        if not (confusion := self.results["confusion"]):
+            return
+        commonest = ", ".join(f"{spoken} as {heard} ({n})" for spoken, heard, n in confusion["commonest"])
+        yield self._figure(
+            figures.confusion_figure(confusion),
+            f"What each {self.label} was recognised as, in percent of its row ({self.detail}). Shares from 5% "
+            f"are written out.{self._cut(len(confusion['labels']))}"
+            + (f" The commonest substitutions are {commonest}." if commonest else ""),
+        )
+
+    def _settings(self) -> Iterator[Html]:
+        results = self.results
+        models = [[name, *_model_cells(model)] for name, model in results["models"].items()]
+        yield self._table(
+            Table(["model", "bands", "units", "order", "states", "Gaussians"], [models], (0, 1)),
+            "The models. States and Gaussians are summed over the bands"
+            + (", in the last fold." if len(results["splits"]) > 1 else "."),
+        )
+        yield self._table(
+            _settings_table(results["settings"]),
+            "Each system's settings"
+            + (", and its error on the development data." if self.is_tuned else ".")
+            + (" A range spans the folds; results.json has each." if len(results["splits"]) > 1 else ""),
+        )
+        if results["counts"]:
+            rows = [[row["what"], f"{row['found']:,}", f"{row['expected']:,}"] for row in results["counts"]]
+            yield self._table(Table(["", "this copy", "standard"], [rows]), "The size of the corpus.")
+
+    def _reproduction(self) -> Iterator[Html]:
+        results, experiment = self.results, self.results["experiment"]
+        yield tag("p", f"Made by segdp {results['version']} ({results['machine']}) with:")
+        yield tag("pre", results["command"])
+        yield tag("p", "Saved as experiment.toml, this holds every setting of the run:")
+        yield tag("pre", f"# {experiment['command']}\n{experiment['toml']}")
+
+    def _cut(self, n_labels: int) -> str:
+        return f" Only the {figures.MAX_LABELS} commonest are shown." if n_labels > figures.MAX_LABELS else ""
+
+    def _caption(self, kind: str, text: str) -> Html:
+        self._numbers[kind] += 1
+        return tag("figcaption", tag("b", f"{kind} {self._numbers[kind]}."), " ", text)
+
+    def _table(self, content: Table, caption: str) -> Html:
+        return tag(
+            "figure", self._caption("Table", caption), table(content.header, content.groups, content.left)
+        )
+
+    def _figure(self, svg: Html, caption: str) -> Html:
+        return tag("figure", svg, self._caption("Figure", caption))
+
+
+def _model_cells(model: Row) -> list[str]:
+    bands = model["bands"]
+    return [
+        ", ".join(band["name"].replace(" Hz", "") for band in bands) + " Hz",
+        f"{len(model['units'])} {model['unit_kind']}",
+        str(model["order"]),
+        *(f"{sum(band[key] for band in bands):,}" for key in ("n_states", "n_gaussians")),
+    ]
+
+
+def _settings_table(settings: Sequence[Row]) -> Table:
+    """The conditions are told apart only where their settings differ."""
+    by_condition: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in settings:
+        by_condition[row["condition"]][row["system"]].append(row)
+    groups = {
+        condition: [[system, *_settings_cells(rows)] for system, rows in systems.items()]
+        for condition, systems in by_condition.items()
+    }
+    header, first = ["system", "band weights", "scale", "penalty", "dev error %"], next(iter(groups.values()))
+    if all(group == first for group in groups.values()):
+        return Table(header, [first], (0, 1))
+    labelled = [[[name * (i == 0), *row] for i, row in enumerate(group)] for name, group in groups.items()]
+    return Table(["condition", *header], labelled, (0, 1, 2))
+
+
+def _settings_cells(folds: Sequence[Row]) -> list[str]:
+    weights = zip(*(row["weights"] for row in folds), strict=True)
+    rates = [100 * row["dev_error_rate"] for row in folds if row["dev_error_rate"] is not None]
+    return [
+        ", ".join(_range(each, ".2g", "\u2013") for each in weights),
+        *(_range([row[key] for row in folds], ".2f") for key in ("lm_scale", "insertion_penalty")),
+        _range(rates, ".1f") if rates else "not tuned",
+    ]
+
+
+def _range(values: Sequence[Any], form: str, between: str = " to ") -> str:
+    return between.join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))

@@ -1,0 +1,130 @@
+"""Which utterances train, which tune and which test."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from segdp.corpus import Corpus, Utterance, read_corpus
+from segdp.corpus.timit_protocol import is_sa
+from segdp.errors import InputError, OptionError
+from segdp.experiments.experiment import Experiment
+from segdp.training.options import TrainOptions
+
+N_FOLDS = 4
+_DEV_SUBSETS = ("dev", "devel", "valid", "validation")
+
+
+@dataclass(frozen=True)
+class Split:
+    """One division of the data. If ``held_out``, the development speakers were taken from the training set."""
+
+    train: Sequence[Utterance]
+    dev: Sequence[Utterance]
+    test: Sequence[Utterance]
+    held_out: bool = False
+    name: str = ""
+
+
+def split_corpus(corpus: Corpus, training: Corpus | None, experiment: Experiment) -> list[Split]:
+    """The corpus's own parts, or those that the experiment names; else folds, if a model must be trained."""
+    test, rest = _part(corpus, ["test"]), _part(corpus, ["train"])
+    dev = _part(corpus, _DEV_SUBSETS) if test else []
+    if experiment.dev is not None:
+        given = read_corpus(experiment.dev)
+        dev = _part(given, _DEV_SUBSETS) or _part(given)
+    if not any(isinstance(source, TrainOptions) for source in experiment.model_sources().values()):
+        if training is not None:
+            raise OptionError("--train has nothing to train, since every model is given; leave out it or -m")
+        return [Split((), dev, test or _part(corpus))]
+    if training is not None:
+        rest = _part(training, ["train"]) or _part(training)
+    elif not (test and rest):
+        speakers = speakers_of(_part(corpus))
+        if len(speakers) < 2:
+            raise InputError(
+                f"{corpus.root}: has one speaker and no training part, so there is nothing to train on; "
+                "give --train CORPUS or -m MODEL"
+            )
+        fold_of = {speaker: i % N_FOLDS for i, speaker in enumerate(speakers)}
+        return folds(_part(corpus), lambda utterance: fold_of[utterance.speaker], experiment, dev)
+    return [_with_dev(rest, dev, test or _part(corpus), experiment)]
+
+
+def folds(
+    utterances: Sequence[Utterance],
+    fold_of: Callable[[Utterance], int],
+    experiment: Experiment,
+    dev: Sequence[Utterance] = (),
+) -> list[Split]:
+    """Cross-validation: each fold tests its own utterances, and trains and tunes on the others."""
+    return [
+        _with_dev(
+            [utterance for utterance in utterances if fold_of(utterance) != fold],
+            dev,
+            [utterance for utterance in utterances if fold_of(utterance) == fold],
+            experiment,
+            f"fold{fold + 1}",
+        )
+        for fold in sorted(set(map(fold_of, utterances)))
+    ]
+
+
+def speakers_of(utterances: Iterable[Utterance]) -> list[str]:
+    return sorted({utterance.speaker for utterance in utterances})
+
+
+def some_of(utterances: Sequence[Utterance], n: int) -> list[Utterance]:
+    """At most ``n`` utterances, taking the speakers in turn."""
+    counts: Counter[str] = Counter()
+    turns = {}
+    for utterance in utterances:
+        counts[utterance.speaker] += 1
+        turns[utterance.id] = counts[utterance.speaker]
+    return sorted(utterances, key=lambda utterance: turns[utterance.id])[:n]
+
+
+def overlaps(split: Split) -> list[str]:
+    """A warning for each way in which the parts share audio."""
+
+    def places(utterances: Sequence[Utterance]) -> set[object]:
+        return {(utterance.audio.resolve(), utterance.span, utterance.channel) for utterance in utterances}
+
+    test = places(split.test)
+    return [
+        f"{n_shared} test utterances are also {use} on, so the error rates are too low."
+        for use, part in (("trained", split.train), ("tuned", split.dev))
+        if (n_shared := len(test & places(part)))
+    ]
+
+
+def _part(corpus: Corpus, subsets: Sequence[str] | None = None) -> list[Utterance]:
+    """The utterances of some subsets, or of all. Every TIMIT speaker reads the SA sentences, so they go."""
+    chosen = [u for u in corpus.utterances if subsets is None or _subset(u, corpus) in subsets]
+    return [u for u in chosen if corpus.layout != "timit" or not is_sa(u)] or chosen
+
+
+def _subset(utterance: Utterance, corpus: Corpus) -> str | None:
+    """The part that the layout marks, or that a top folder such as ``test-clean`` names."""
+    if utterance.subset or not utterance.audio.parent.is_relative_to(corpus.root):
+        return utterance.subset
+    folders = utterance.audio.parent.relative_to(corpus.root).parts
+    return re.split(r"[-_]", folders[0].lower())[0] if folders else None
+
+
+def _with_dev(
+    train: Sequence[Utterance],
+    dev: Sequence[Utterance],
+    test: Sequence[Utterance],
+    experiment: Experiment,
+    name: str = "",
+) -> Split:
+    speakers = speakers_of(train)
+    if dev or experiment.tune == "never" or len(speakers) < 2:
+        return Split(train, dev, test, name=name)
+    # Names often begin with the speaker's sex or dialect, so even spacing takes some of each.
+    n = math.ceil(experiment.held_out * len(speakers))
+    held_out = {speakers[(2 * i + 1) * len(speakers) // (2 * n)] for i in range(n)}
+    kept = [utterance for utterance in train if utterance.speaker not in held_out]
+    return Split(kept, [u for u in train if u.speaker in held_out], test, held_out=True, name=name)

@@ -1,0 +1,188 @@
+"""From an experiment's tables to its list of named systems."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+from itertools import product
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+from segdp.decoding.options import DecodeOptions
+from segdp.decoding.system import System
+from segdp.errors import OptionError
+from segdp.experiments.experiment import Experiment, as_list, check_known, underscored
+from segdp.model.model import Model, Settings
+
+_OWN_KEYS = ("name", "model", "band")
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A system before it is tuned: the name of its model, and keywords of ``DecodeOptions``."""
+
+    name: str
+    model: str
+    options: Mapping[str, Any]
+
+    def system(self, model: Model, settings: Settings | None = None) -> System:
+        """The system with tuned settings for whatever its options leave open, or else with the model's."""
+        options = DecodeOptions(**self.options)
+        if settings is not None:
+            model = with_settings(model, options, settings)
+        try:
+            return System(model, options)
+        except OptionError as error:
+            raise OptionError(f"the system {self.name!r}: {error}") from None
+
+
+def with_settings(model: Model, options: DecodeOptions, settings: Settings) -> Model:
+    """The model with these settings for the options' task and level."""
+    key = f"{'words' if options.words else model.unit_kind}/{options.recombine}"
+    return replace(model, settings={**model.settings, key: settings})
+
+
+def check_systems(experiment: Experiment) -> None:
+    """Refuse what is wrong whatever the models turn out to be, before any is trained."""
+    known = [each.name for each in fields(DecodeOptions)]
+    check_known(underscored(experiment.decode), known, "a decoding option")
+    for table in experiment.systems:
+        check_known(underscored(table), [*_OWN_KEYS, *known], "a key of a system")
+        check_known(as_list(table.get("model", [])), experiment.models, "a model of this experiment")
+        for point in _grid(underscored(table)):
+            DecodeOptions(**_options(point, experiment))
+
+
+def list_systems(experiment: Experiment, models: Mapping[str, Model], lexicon: Path | None) -> list[Entry]:
+    """The standard systems if they are wanted, then the listed ones. A table with no model is for all."""
+    tables = [{"model": list(models), **underscored(table)} for table in experiment.systems]
+    if experiment.standard_systems or (experiment.standard_systems is None and not tables):
+        words = bool(experiment.decode.get("words"))
+        tables[:0] = [{"model": name, **each} for name in models for each in _standard(models[name], words)]
+    entries = []
+    for table in tables:
+        for model_name in as_list(table["model"]):
+            model = models[model_name]
+            varied = _with_bands_listed({**table, "model": model_name}, model)
+            for point in _grid(varied):
+                options = _options(point, experiment)
+                if "band" in point:
+                    options["weights"] = [float(b + 1 == point["band"]) for b in range(model.n_bands)]
+                if options.get("words") and model.unit_kind == "phones" and lexicon is not None:
+                    options.setdefault("lexicon", lexicon)
+                entries.append(
+                    Entry(_name(point, {**varied, "model": table["model"]}, models), model_name, options)
+                )
+    if not entries:
+        raise OptionError("the experiment has no system; list one, or set standard_systems = true")
+    for name, count in Counter(entry.name for entry in entries).items():
+        if count > 1:
+            raise OptionError(f"{count} systems are called {name!r}; give each a name of its own")
+    return entries
+
+
+def choose_pairs(experiment: Experiment, systems: Mapping[str, System]) -> list[tuple[str, str]]:
+    """The (system, baseline) pairs to test. Two baselines are tested against each other once."""
+    baselines, rivals = as_list(experiment.baseline), list(systems)
+    check_known(baselines, rivals, "a system that could be the baseline")
+    usual = [next((n for n in rivals if n.endswith(end)), None) for end in ("full band", "state level")]
+    pairs = []
+    for baseline in baselines or [name for name in usual if name] or rivals[:1]:
+        rivals = [name for name in rivals if name != baseline]
+        pairs += [(name, baseline) for name in rivals]
+        if not baselines:
+            # Nobody asks whether a lone band differs from the state level.
+            rivals = [name for name in rivals if len(systems[name].used_bands) > 1]
+    return pairs
+
+
+def choose_detail(experiment: Experiment, systems: Mapping[str, System]) -> str:
+    """The system that the report's sections describe."""
+    if experiment.detail is not None:
+        check_known([experiment.detail], systems, "a system that could be described in detail")
+        return experiment.detail
+    return next((name for name, system in systems.items() if is_asynchronous(system)), list(systems)[-1])
+
+
+def is_asynchronous(system: System) -> bool:
+    return system.options.recombine != "state" and len(system.used_bands) > 1
+
+
+def band_names(model: Model) -> list[str]:
+    names = [band["name"] for band in model.describe()["bands"]]
+    return ["full band" if band == model.front_end.full_band else name for band, name in enumerate(names)]
+
+
+def level_name(model: Model, recombine: str) -> str:
+    return f"{'word' if model.unit_kind == 'words' and recombine != 'state' else recombine} level"
+
+
+def _standard(model: Model, words: bool) -> list[dict[str, Any]]:
+    if model.n_bands == 1:
+        return [{"band": 1}]
+    levels = ["state", "phone", *(["syllable", "word"] if words and model.unit_kind == "phones" else [])]
+    full_band = [] if model.front_end.full_band is None else [{"band": "full"}]
+    return [{"band": "each"}, *full_band, {"recombine": levels}]
+
+
+def _with_bands_listed(table: dict[str, Any], model: Model) -> dict[str, Any]:
+    """The table with its ``band`` as numbers from 1."""
+    if "band" not in table:
+        return table
+    if "weights" in table or "full_band_weight" in table:
+        raise OptionError("a system with one band alone takes no weights")
+    numbers, full_band = range(1, model.n_bands + 1), model.front_end.full_band
+    bands: dict[Any, list[int]] = {number: [number] for number in numbers}
+    bands["each"] = [number for number in numbers if number - 1 != full_band]
+    if full_band is not None:
+        bands["full"] = [full_band + 1]
+    for band in as_list(table["band"]):
+        if not isinstance(band, int | str) or band not in bands:
+            known = ", ".join(map(repr, bands))
+            raise OptionError(f"the model {table['model']!r} has no band {band!r}; try {known}")
+    return {**table, "band": [number for band in as_list(table["band"]) for number in bands[band]]}
+
+
+def _values(key: str, value: Any) -> list[Any]:
+    """What a key stands for in a grid. A list of numbers is one set of weights."""
+    if not (values := as_list(value)):
+        raise OptionError(f"a system's {key} is an empty list")
+    return [values] if key == "weights" and all(isinstance(each, Real) for each in values) else values
+
+
+def _grid(table: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+    for values in product(*(_values(key, value) for key, value in table.items())):
+        yield dict(zip(table, values, strict=True))
+
+
+def _options(point: Mapping[str, Any], experiment: Experiment) -> dict[str, Any]:
+    common = underscored(experiment.decode)
+    if point.keys() & {"band", "weights", "full_band_weight"}:
+        common = {key: value for key, value in common.items() if key not in ("weights", "full_band_weight")}
+    # TOML has no null, so a grid says "none" for an option that is left out.
+    return {key: v for key, v in {**common, **point}.items() if key not in _OWN_KEYS and _shown(v) != "none"}
+
+
+def _name(point: Mapping[str, Any], table: Mapping[str, Any], models: Mapping[str, Model]) -> str:
+    """The table's own name or one made of its options, with whatever tells this point from the others."""
+    model = models[point["model"]]
+    if "name" in point:
+        name = str(point["name"])
+        rest = [key for key in point if f"{{{key}}}" not in name and len(_values(key, table[key])) > 1]
+        for key, value in point.items():
+            name = name.replace(f"{{{key}}}", _shown(value))
+    elif "band" in point:
+        name = band_names(model)[point["band"] - 1]
+        rest = [key for key in point if key != "band"]
+    else:
+        name = level_name(model, point.get("recombine", "phone"))
+        rest = [key for key in point if key != "recombine"]
+    prefix = f"{point['model']}: " if "model" in rest and len(models) > 1 else ""
+    parts = [f"{key.replace('_', ' ')} {_shown(point[key])}" for key in rest if key != "model"]
+    return prefix + ", ".join([name, *parts])
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "/".join(map(_shown, value))
+    return f"{value:g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,175 @@
+"""Phone recognition on TIMIT under the standard protocol, or by cross-validation on its free sample."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from segdp.corpus import Utterance, read_corpus
+from segdp.corpus import timit_protocol as standard
+from segdp.errors import InputError, OptionError
+from segdp.experiments.comparison import Comparison, Study, conduct
+from segdp.experiments.experiment import Experiment
+from segdp.experiments.splits import N_FOLDS, Split, folds, speakers_of
+from segdp.model.model import Model
+from segdp.model.storage import load_model
+from segdp.progress import Progress, no_progress
+from segdp.training.options import TrainOptions
+
+FULL_OPTIONS = TrainOptions(bands="cerisara", order=2)
+# Chosen by the error on the folds' own development speakers.
+SAMPLE_OPTIONS = replace(FULL_OPTIONS, gaussians=4, frames_per_gaussian=20, variance_floor=0.1, lda=True)
+
+_REGION = re.compile(r"dr([1-8])(-.*)?", re.IGNORECASE)
+_SAMPLE_SPEAKERS = 16
+_LAYOUT = "TRAIN and TEST with DR1/<speaker>/SX1.WAV and .PHN, or the free sample's dr1-<speaker>/"
+
+
+def timit(
+    root: str | os.PathLike[str],
+    output: str | os.PathLike[str],
+    experiment: Experiment | None = None,
+    *,
+    command: str | None = None,
+    jobs: int | None = None,
+    progress: Progress = no_progress,
+) -> Comparison:
+    """Train on 48 phones, tune on the development speakers, decode the core test and score on 39 phones.
+
+    This is ``compare`` with the protocol's data. The model is Cerisara's, with five bands of second-order
+    chains, unless ``experiment`` names others. A copy without TRAIN and TEST is cross-validated.
+    """
+    experiment = experiment or Experiment()
+    if experiment.train is not None or experiment.dev is not None or experiment.decode.get("words"):
+        raise OptionError("the TIMIT protocol fixes train and dev, and recognises phones; use segdp compare")
+    utterances = _read(root)
+    is_split = any(utterance.subset for utterance in utterances)
+    experiment = replace(
+        experiment,
+        models=experiment.models or {"timit": FULL_OPTIONS if is_split else SAMPLE_OPTIONS},
+        costs=experiment.costs or "sclite",
+    )
+    study = _core_test(root, utterances) if is_split else _cross_validation(root, utterances, experiment)
+    for name, source in experiment.model_sources().items():
+        if not isinstance(source, TrainOptions):
+            _check_model(name, source if isinstance(source, Model) else load_model(source), utterances)
+            note = (
+                f"The model {name!r} was not trained here; the figures hold only if it saw no test speaker."
+            )
+            study = replace(study, notes=[*study.notes, note])
+    return conduct(study, experiment, Path(output), command=command, jobs=jobs, progress=progress)
+
+
+def _read(root: str | os.PathLike[str]) -> list[Utterance]:
+    corpus = read_corpus(root)
+    if corpus.layout != "timit":
+        raise InputError(
+            f"{root}: is not TIMIT, but in the {corpus.layout} layout; give the folder of {_LAYOUT}"
+        )
+    utterances = [utterance for utterance in corpus.utterances if not standard.is_sa(utterance)]
+    if not utterances:
+        raise InputError(f"{root}: is a partial copy with only SA sentences, which the protocol drops")
+    return utterances
+
+
+def _check_labels(utterances: Sequence[Utterance]) -> None:
+    if unlabelled := [utterance for utterance in utterances if not utterance.timed_phones]:
+        raise InputError(
+            f"{unlabelled[0].audio}: has no phones in a .PHN file, as {len(unlabelled)} of {len(utterances)} "
+            "utterances do not; the copy is partial, so restore the labels"
+        )
+    for utterance in utterances:
+        if foreign := sorted(_phones(utterance) - standard.TO_48.keys()):
+            raise InputError(f"{utterance.audio}: its label {foreign[0]!r} is none of TIMIT's 61 phones")
+    if not any("h#" in _phones(utterance) for utterance in utterances):
+        raise InputError(
+            f"{utterances[0].audio}: the labels have no h#, so they are not TIMIT's own .PHN files"
+        )
+
+
+def _phones(utterance: Utterance) -> set[str]:
+    return {label.text.lower() for label in utterance.timed_phones or ()}
+
+
+def _check_model(name: str, model: Model, utterances: Sequence[Utterance]) -> None:
+    spoken = {standard.TO_48.get(phone) for utterance in utterances for phone in _phones(utterance)}
+    if missing := [phone for phone in standard.PHONES_48 if phone in spoken and phone not in model.units]:
+        raise InputError(
+            f"the model {name!r} has other phones than TIMIT's 48: it lacks {', '.join(missing)}; "
+            "leave out -m to train one, or use segdp compare"
+        )
+
+
+def _core_test(root: str | os.PathLike[str], utterances: Sequence[Utterance]) -> Study:
+    train = [utterance for utterance in utterances if utterance.subset == "train"]
+    rest = [utterance for utterance in utterances if utterance.subset == "test"]
+    dev = [utterance for utterance in rest if utterance.speaker in standard.DEV_SPEAKERS]
+    test = [utterance for utterance in rest if utterance.speaker in standard.CORE_TEST_SPEAKERS]
+    for part, lack in (
+        (train, "no TRAIN part; give the folder above TRAIN and TEST"),
+        (rest, "no TEST part; give the folder above TRAIN and TEST"),
+        (test, "none of the 24 core test speakers, such as MDAB0; segdp compare takes any speakers"),
+        (dev, "none of the 50 development speakers, such as FAKS0; segdp compare can do without them"),
+    ):
+        if not part:
+            raise InputError(f"{root}: is a partial copy of TIMIT, with {lack}")
+    _check_labels([*train, *dev, *test])
+    counts = [
+        ("training utterances", len(train), standard.N_TRAIN_UTTERANCES),
+        ("development utterances", len(dev), standard.N_DEV_UTTERANCES),
+        ("core test utterances", len(test), standard.N_CORE_TEST_UTTERANCES),
+        ("development phones", _count_phones(dev), standard.N_DEV_PHONES),
+        ("core test phones", _count_phones(test), standard.N_CORE_TEST_PHONES),
+    ]
+    wrong = "; ".join(f"{n:,} {what}, not {expected:,}" for what, n, expected in counts if n != expected)
+    note = f"This copy of TIMIT is partial or altered: it has {wrong}. Its figures are not comparable with others."
+    agreement = "" if wrong else " The counts of utterances and phones are the standard ones."
+    return Study(
+        "Phone recognition on the TIMIT core test",
+        ["timit", os.fspath(root)],
+        [Split(train, dev, test)],
+        protocol=[
+            f"The protocol of Kaldi's TIMIT recipe: no SA sentences, 48 phones in training.{agreement}"
+        ],
+        notes=[note] if wrong else [],
+        counts=[{"what": what, "found": n, "expected": expected} for what, n, expected in counts],
+    )
+
+
+def _count_phones(utterances: Sequence[Utterance]) -> int:
+    labels = (label for utterance in utterances for label in utterance.timed_phones or ())
+    return sum(standard.TO_39[label.text.lower()] is not None for label in labels)
+
+
+def _cross_validation(
+    root: str | os.PathLike[str], utterances: Sequence[Utterance], experiment: Experiment
+) -> Study:
+    _check_labels(utterances)
+    splits = folds(utterances, lambda utterance: (_region(utterance) - 1) % N_FOLDS, experiment)
+    if len(splits) < N_FOLDS:
+        regions = ", ".join(f"dr{region}" for region in sorted(set(map(_region, utterances))))
+        raise InputError(
+            f"{root}: is a partial copy of TIMIT, with no TRAIN and TEST and only the regions {regions}; "
+            "the four folds need dr1 or dr5, dr2 or dr6, dr3 or dr7, and dr4 or dr8"
+        )
+    n_speakers = len(speakers_of(utterances))
+    what = (
+        "TIMIT's free sample, with five minutes of training speech in each fold"
+        if (n_speakers, len(utterances)) == (_SAMPLE_SPEAKERS, 8 * _SAMPLE_SPEAKERS)
+        else f"a partial copy of TIMIT, with {len(utterances):,} utterances by {n_speakers} speakers"
+    )
+    return Study(
+        "Phone recognition on the TIMIT sample",
+        ["timit", os.fspath(root)],
+        splits,
+        protocol=["No SA sentences, 48 phones in training; fold k tests the dialect regions k and k + 4."],
+        notes=[f"This is {what}. Its figures are not comparable with those on the core test."],
+    )
+
+
+def _region(utterance: Utterance) -> int:
+    for folder in reversed(Path(os.path.abspath(utterance.audio)).parts[-3:-1]):
+        if match := _REGION.fullmatch(folder):
+            return int(match[1])
+    raise InputError(f"{utterance.audio}: its folders name no dialect region; the layout is {_LAYOUT}")

@@ -1,0 +1,102 @@
+"""Decodes a set of utterances with many systems of one model, scoring each utterance once."""
+
+import time
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from segdp.corpus import Utterance
+from segdp.decoding.recordings import for_each
+from segdp.decoding.system import System
+from segdp.errors import NoPathError, SegdpError
+from segdp.evaluation.asynchrony import Asynchrony, measure_asynchrony
+from segdp.experiments.frames import FrameSource
+
+
+class Decoded(NamedTuple):
+    """One system's work on one utterance. The score is None where it found no path."""
+
+    labels: Sequence[str]
+    score: float | None
+    n_frames: int
+    scoring_seconds: float
+    search_seconds: float
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A system to run, on every utterance or ``only`` on some ids."""
+
+    key: Hashable
+    system: System
+    only: Collection[str] | None = None
+    counts_asynchrony: bool = False
+
+
+@dataclass
+class Outcome:
+    """What each trial decoded, by id; the asynchrony by label; and why each utterance that failed did."""
+
+    decoded: list[dict[str, Decoded]]
+    asynchrony: dict[str, Asynchrony] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**vars(self), "asynchrony": {label: vars(each) for label, each in self.asynchrony.items()}}
+
+    @classmethod
+    def from_dict(cls, plain: Mapping[str, Any]) -> "Outcome":
+        return cls(
+            [{id: Decoded(*row) for id, row in trial.items()} for trial in plain["decoded"]],
+            {
+                label: Asynchrony(**{key: np.array(counts) for key, counts in each.items()})
+                for label, each in plain["asynchrony"].items()
+            },
+            plain["failures"],
+        )
+
+
+def add_asynchrony(totals: dict[str, Asynchrony], more: Mapping[str, Asynchrony]) -> None:
+    for label, counts in more.items():
+        totals[label] = totals[label] + counts if label in totals else counts
+
+
+def run_trials(
+    trials: Sequence[Trial],
+    source: FrameSource,
+    utterances: Iterable[Utterance],
+    jobs: int | None,
+    count: Callable[[int], None],
+) -> Outcome:
+    """Only the labels outlive an utterance, so the frame scores in memory are those of one a thread."""
+
+    def decode(utterance: Utterance) -> tuple[dict[int, Decoded], dict[str, Asynchrony]]:
+        frames, decoded, asynchrony = source(utterance), {}, {}
+        for i, trial in enumerate(trials):
+            if trial.only is not None and utterance.id not in trial.only:
+                continue
+            began = time.thread_time()
+            try:
+                result = trial.system.decode(frames.scores)
+            except NoPathError:
+                result = None
+            searching = time.thread_time() - began
+            scoring = float(frames.band_seconds[trial.system.used_bands].sum())
+            labels, score = ([], None) if result is None else (result.labels, result.score)
+            decoded[i] = Decoded(labels, score, frames.scores.n_frames, scoring, searching)
+            if trial.counts_asynchrony and result is not None:
+                asynchrony = measure_asynchrony((s.label, s.states) for s in result.segments).by_unit
+        return decoded, asynchrony
+
+    outcome = Outcome([{} for _ in trials])
+    for done, (utterance, found) in enumerate(for_each(decode, utterances, jobs), 1):
+        count(done)
+        if isinstance(found, SegdpError):
+            outcome.failures.append(str(found))
+            continue
+        for i, decoded in found[0].items():
+            outcome.decoded[i][utterance.id] = decoded
+        add_asynchrony(outcome.asynchrony, found[1])
+    return outcome

@@ -1,0 +1,85 @@
+import json
+import shlex
+
+import pytest
+
+import segdp
+
+
+@pytest.fixture(scope="module")
+def model(synthetic, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "small.npz"
+    options = segdp.TrainOptions(bands="0,1000,8000", gaussians=1, passes=1)
+    segdp.save_model(segdp.train(synthetic, options, jobs=1), path)
+    return path
+
+
+def test_flags_add_systems_and_the_reported_toml_repeats_the_run(run_cli, model, synthetic, tmp_path):
+    call = [
+        "compare",
+        synthetic / "TEST/DR1/FSLT0",
+        "-o",
+        tmp_path / "a",
+        "-m",
+        model,
+        "--search",
+        "exact,hybrid",
+    ]
+    call += [
+        "--paths-per-frame",
+        "1,none",
+        "--weights",
+        "1,3",
+        "--noise",
+        "white",
+        "--snr",
+        "-5",
+        "--sections",
+        "none",
+    ]
+    outcome = run_cli(*call)
+    assert outcome.status == 0
+    assert "white -5 dB" in outcome.stdout
+    results = json.loads((tmp_path / "a/results.json").read_text())
+    assert [row["system"] for row in results["systems"] if row["condition"] == "clean"] == [
+        *("0-1000 Hz", "1000-8000 Hz", "state level", "phone level"),
+        "phone level, search hybrid, max duration auto, paths per frame 1",
+        "phone level, search hybrid, max duration auto, paths per frame none",
+        *("state level, weights 1,3", "phone level, weights 1,3"),
+    ]
+    assert shlex.split(results["command"]) == ["segdp", *map(str, call)]
+
+    (tmp_path / "x.toml").write_text(results["experiment"]["toml"])
+    assert run_cli(*call[:2], "--config", tmp_path / "x.toml", "-o", tmp_path / "b").status == 0
+    assert (tmp_path / "a/paired_tests.csv").read_text() == (tmp_path / "b/paired_tests.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--snr", "10"], "--snr needs --noise"),
+        (["--noise", "white", "--snr", "loud"], "--snr takes numbers"),
+        (["--max-duration", "40"], "--max-duration needs a search"),
+        (["--search", "fastest"], "search must be one of"),
+        (["--baseline", "state"], "try 'state level'"),
+        (["--weights", "1,2,3"], "3 weights are given for 2 bands"),
+    ],
+)
+def test_a_wrong_call_is_one_line(run_cli, model, synthetic, tmp_path, flags, message):
+    outcome = run_cli("compare", synthetic, "-m", model, "-o", tmp_path, *flags)
+    assert (outcome.status, outcome.stderr.count("\n")) == (2, 1)
+    assert message in outcome.stderr
+
+
+def test_timit_names_what_a_copy_lacks(run_cli, synthetic, tmp_path):
+    outcome = run_cli("timit", synthetic, "-o", tmp_path)
+    assert outcome.status == 1
+    assert "none of the 24 core test speakers" in outcome.stderr
+
+
+def test_plot_writes_the_image(run_cli, model, synthetic, tmp_path):
+    outcome = run_cli(
+        "plot", synthetic.parent / "demo.wav", "-m", model, "-o", tmp_path / "x.svg", "--end", 1
+    )
+    assert outcome.status == 0
+    assert "1000-8000 Hz" in (tmp_path / "x.svg").read_text()
