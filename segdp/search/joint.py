@@ -103,8 +103,9 @@ class JointSearch(Search):
     """Frame-synchronous decoding of units whose states span the bands. A subclass scores the units."""
 
     def __init__(self, chains: Chains, graph: Graph, options: SearchOptions, kind: JointKind) -> None:
-        trained = options.trained
-        sizes = unit_sizes(chains) if trained is None else [unit.sizes for unit in trained]
+        trained, sizes = options.trained, unit_sizes(chains)
+        if trained is not None and kind.search == "composite":
+            sizes = [unit.sizes for unit in trained]  # bands of weight 0 included
         self.kind = kind
         self.order = chains.order if trained is None else trained[0].order
         check_size(kind, sizes, self.order, np.bincount(graph.node_unit, minlength=chains.n_units).tolist())
