@@ -129,7 +129,7 @@ class Experiment:
             if key in ("systems", "conditions") and value:
                 lines += [f"{key} = [", *(f"  {_toml(table)}," for table in value), "]"]
             elif key == "models":
-                lines += [f"models.{_toml(name)} = {_toml(source)}" for name, source in value.items()]
+                lines += [f"models.{_key(name)} = {_toml(source)}" for name, source in value.items()]
             elif value != defaults[key]:
                 lines.append(f"{key} = {_toml(value)}")
         return "\n".join(lines)
@@ -155,7 +155,8 @@ def as_list(value: Any) -> list[Any]:
 def plain_data(value: Any) -> Any:
     """A value as JSON can hold it. What is not a finite number becomes None."""
     if isinstance(value, TrainOptions):
-        value = {key: each for key, each in asdict(value).items() if each is not None}
+        defaults = asdict(TrainOptions())
+        value = {key: each for key, each in asdict(value).items() if each != defaults[key]}
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -192,13 +193,13 @@ def _located(key: str, value: Any, folder: Path) -> Any:
     return str(folder / value) if is_beside else value
 
 
+def _key(name: str) -> str:
+    return name if name.isascii() and name.isidentifier() else _toml(name)
+
+
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        pairs = (
-            f"{key if key.isascii() and key.isidentifier() else _toml(key)} = {_toml(each)}"
-            for key, each in value.items()
-            if each is not None
-        )
+        pairs = (f"{_key(key)} = {_toml(each)}" for key, each in value.items() if each is not None)
         return f"{{ {', '.join(pairs)} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_toml, value))}]"

@@ -77,7 +77,7 @@ def caveats(record: Record, experiment: Experiment, rows: Sequence[dict[str, Any
 def _describe_tuning(splits: Sequence[dict[str, Any]], used: Sequence[int], experiment: Experiment) -> str:
     available = [split["dev"]["n_utterances"] for split in splits]
     amount = _span(used) + (f" of the {_span(available)}" if max(used) < max(available) else "")
-    n_speakers = [len(split["dev"]["speakers"]) for split in splits]
+    n_speakers = [min(len(split["dev"]["speakers"]), max(used)) for split in splits]
     kind = "held-out training" if splits[0]["held_out"] else "development"
     return (
         "Each system's bigram scale and insertion penalty, and its full-band weight unless that is fixed, are "

@@ -124,7 +124,8 @@ class _SplitRun:
         test = self._enrol({name: each[1] for name, each in references.items()})
         swept = sorted(utterance.id for utterance in some_of(test, n_swept))
         for name in used:
-            self._run_model(name, *references[name], test, swept)
+            dev, tested = references[name]
+            self._run_model(name, dev, tested, test, swept)
         record.splits.append(
             {"name": split.name, "held_out": split.held_out, "retrained": self.retrains}
             | {
@@ -227,7 +228,9 @@ class _SplitRun:
                 on_failure=lambda error: self.record.failures.append(f"left out of training: {error}"),
             )
 
-        return runner.store.model(file_name, runner.store.digest(options, utterances, runner.lexicon), run)
+        return runner.store.model(
+            file_name, runner.store.digest(vars(options), utterances, runner.lexicon), run
+        )
 
     def _tuned(
         self, name: str, entries: list[Entry], dev: References, condition: Condition

@@ -28,7 +28,9 @@ def weight_sweep(entry: Entry, system: System) -> dict[tuple[str, float], Entry]
     for recombine in dict.fromkeys(["state", system.options.recombine]):
         level = level_name(model, recombine)
         for weight in WEIGHTS:
-            options = {**_task_options(entry), "recombine": recombine, "full_band_weight": weight}
+            # The full band alone is the same system at every level, and is then tuned only once.
+            meeting = "state" if weight == 1 else recombine
+            options = {**_task_options(entry), "recombine": meeting, "full_band_weight": weight}
             sweep[level, weight] = Entry(f"{level}, A = {weight:g}", entry.model, options)
     return sweep
 

@@ -78,7 +78,7 @@ def asynchrony_figure(by_label: Mapping[str, Row], mean: float) -> Html:
     known = [label for label, row in by_label.items() if row["share"] is not None]
     labels = sorted(known, key=lambda label: -by_label[label]["n_frames"])[:MAX_LABELS]
     labels.sort(key=lambda label: -by_label[label]["share"])
-    figure = Figure(figsize=(7.4, 2.3), layout="constrained")
+    figure = Figure(figsize=(8.2, 2.4), layout="constrained")
     axes = figure.subplots()
     axes.bar(
         range(len(labels)), [100 * by_label[label]["share"] for label in labels], color=COLOURS[0], width=0.72
@@ -102,7 +102,7 @@ def confusion_figure(confusion: Row) -> Html:
         shares[np.ix_([*kept, -1], [*kept, -1])],
         [printable(confusion["labels"][i], 12) for i in kept],
     )
-    side = min(7.4, 2 + 0.2 * len(shares))
+    side = min(8.2, 2 + 0.2 * len(shares))
     figure = Figure(figsize=(side, side), layout="constrained")
     axes = figure.subplots()
     cells = np.argwhere(shares)

@@ -71,8 +71,8 @@ class _Page:
         tuning = f"tuned at the weights {anchors} and interpolated" if self.is_tuned else "not tuned"
         yield self._figure(
             figures.weight_figure(rows),
-            f"{self.label.capitalize()} accuracy (100 minus the error) against the weight of the full band, "
-            f"{self.results['detail']['condition']}, with 95% intervals; the sub-bands share the rest equally. "
+            f"{self.label.capitalize()} accuracy (100 minus the error) against the weight of the full band "
+            f"({self.results['detail']['condition']}), with 95% intervals; the sub-bands share the rest equally. "
             f"Scale and penalty are {tuning}. The curves are measured on the test set and chose no setting.",
         )
 
@@ -166,7 +166,7 @@ class _Page:
         results, experiment = self.results, self.results["experiment"]
         yield tag("p", f"Made by segdp {results['version']} ({results['machine']}) with:")
         yield tag("pre", results["command"])
-        yield tag("p", "Saved as experiment.toml, this holds every setting of the run:")
+        yield tag("p", "Saved as experiment.toml, this repeats the run; other settings are the defaults:")
         yield tag("pre", f"# {experiment['command']}\n{experiment['toml']}")
 
     def _cut(self, n_labels: int) -> str:
@@ -177,9 +177,14 @@ class _Page:
         return tag("figcaption", tag("b", f"{kind} {self._numbers[kind]}."), " ", text)
 
     def _table(self, content: Table, caption: str) -> Html:
-        return tag(
-            "figure", self._caption("Table", caption), table(content.header, content.groups, content.left)
-        )
+        groups = [
+            [
+                [cell if i in content.left else cell.replace("-", "\u2212") for i, cell in enumerate(row)]
+                for row in group
+            ]
+            for group in content.groups
+        ]
+        return tag("figure", self._caption("Table", caption), table(content.header, groups, content.left))
 
     def _figure(self, svg: Html, caption: str) -> Html:
         return tag("figure", svg, self._caption("Figure", caption))
