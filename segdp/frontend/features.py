@@ -1,4 +1,4 @@
-"""Each band's cepstra, normalised over the utterance, with two orders of deltas."""
+"""Each band's features: cepstra or energies, normalised over the utterance, with their deltas."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,12 +8,22 @@ import numpy as np
 from segdp.errors import InputError
 from segdp.formats.audio import resample
 from segdp.frontend.bands import Band, Layout
+from segdp.frontend.cepstra import cosines, plp
 from segdp.frontend.projection import project
 from segdp.frontend.spectra import FilterBank
+from segdp.frontend.trajectories import deltas, rasta
 
-_DELTA_REACH = 2
 _QUIET_SHARE = 0.05  # of the frames: those that stand for the recording's background
 _TINY = 1e-30
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    """One recording as a model sees it."""
+
+    features: np.ndarray
+    duration: float  # in seconds
+    energies: np.ndarray | None = None  # of the filters
 
 
 @dataclass(frozen=True)
@@ -25,10 +35,9 @@ class FrontEnd:
 
     layout: Layout
     normalise_variance: bool = False
-    projections: tuple[np.ndarray, ...] = field(
-        default=(), compare=False
-    )  # one for each band, if any were learnt
+    projections: tuple[np.ndarray, ...] = field(default=(), compare=False)  # one a band, if any were learnt
     concatenate: bool = False  # one stream holds all the bands' features
+    rasta: str | None = None
 
     @property
     def bands(self) -> tuple[Band, ...]:
@@ -37,10 +46,13 @@ class FrontEnd:
     @cached_property
     def columns(self) -> tuple[slice, ...]:
         """Where each band's features are."""
-        ends = np.cumsum([band.n_dims for band in self.bands]).tolist()
-        if self.concatenate:
-            return (slice(0, ends[-1]),)
-        return tuple(slice(end - band.n_dims, end) for band, end in zip(self.bands, ends, strict=True))
+        columns = _end_to_end([band.n_dims for band in self.bands])
+        return (slice(0, columns[-1].stop),) if self.concatenate else columns
+
+    @cached_property
+    def filter_columns(self) -> tuple[slice, ...]:
+        """Where each band's filters are in ``energies``."""
+        return _end_to_end([band.n_filters for band in self.bands])
 
     @cached_property
     def full_band(self) -> int | None:
@@ -48,11 +60,15 @@ class FrontEnd:
         if self.concatenate:
             return None
         span = min(band.low for band in self.bands), max(band.high for band in self.bands)
-        return next((i for i, band in enumerate(self.bands) if (band.low, band.high) == span), None)
+        return next((i for i, band in enumerate(self.bands) if band.ranges == [span]), None)
 
     @cached_property
     def filter_bank(self) -> FilterBank:
         return FilterBank(self.layout)
+
+    def observe(self, samples: np.ndarray, sample_rate: int) -> Observation:
+        energies = self.energies(samples, sample_rate)
+        return Observation(self.features_from(energies), len(samples) / sample_rate, energies)
 
     def features(self, samples: np.ndarray, sample_rate: int) -> np.ndarray:
         """The features of mono float32 samples at any rate."""
@@ -65,45 +81,58 @@ class FrontEnd:
         return self.filter_bank.energies(samples)
 
     def features_from(self, energies: np.ndarray) -> np.ndarray:
+        statics, sounding = self.statics(energies)
+        statics -= statics[sounding].mean(axis=0, dtype=np.float64).astype(np.float32)
+        if self.normalise_variance:
+            statics /= np.maximum(statics[sounding].std(axis=0), 1e-3)
+        return self.project(self.with_deltas(statics))
+
+    def statics(self, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
+        """Every band's static features before normalisation, and the frames that are not digital silence."""
         if len(energies) == 0:
             raise InputError("the recording is too short: it does not fill one frame of 10 ms")
         log_energies, sounding = _fill_digital_silence(energies)
-        cepstra = log_energies @ self._cosines
-        cepstra -= cepstra[sounding].mean(axis=0, dtype=np.float64).astype(np.float32)
-        if self.normalise_variance:
-            cepstra /= np.maximum(cepstra[sounding].std(axis=0), 1e-3)
-        deltas = _deltas(cepstra)
-        features = np.concatenate([cepstra, deltas, _deltas(deltas)], axis=1).take(self._band_order, axis=1)
-        return self.project(features)
+        if self.rasta:
+            log_energies = rasta(
+                log_energies, self.rasta, _background(log_energies[sounding], energies[sounding])
+            )
+        if self.layout.features == "energies":
+            return log_energies, sounding
+        parts = [
+            (log_energies[:, columns], band)
+            for band, columns in zip(self.bands, self.filter_columns, strict=True)
+        ]
+        if self.layout.features == "plp":
+            return np.hstack([plp(values, band.n_cepstra) for values, band in parts]), sounding
+        return np.hstack(
+            [values @ cosines(band.n_filters, band.n_cepstra) for values, band in parts]
+        ), sounding
+
+    def with_deltas(self, statics: np.ndarray) -> np.ndarray:
+        orders = [statics]
+        while len(orders) < max(band.n_orders for band in self.bands):
+            orders.append(deltas(orders[-1]))
+        return np.hstack(orders).take(self._band_order, axis=1)
 
     def project(self, features: np.ndarray, bounds: np.ndarray | None = None) -> np.ndarray:
-        """Cepstra and deltas under the learnt projections, if any. ``bounds`` marks where utterances meet."""
+        """Features under the learnt projections, if any. ``bounds`` marks where utterances meet."""
         return project(features, self.projections, self.columns, bounds) if self.projections else features
 
     @cached_property
-    def _cosines(self) -> np.ndarray:
-        """The orthonormal DCT of each band, along the diagonal."""
-        matrix = np.zeros(
-            (sum(b.n_filters for b in self.bands), sum(b.n_cepstra for b in self.bands)), np.float32
-        )
-        row = column = 0
-        for band in self.bands:
-            block = np.cos(
-                np.outer(np.arange(band.n_filters) + 0.5, np.arange(band.n_cepstra)) * np.pi / band.n_filters
-            )
-            block /= np.linalg.norm(block, axis=0)
-            matrix[row : row + band.n_filters, column : column + band.n_cepstra] = block
-            row, column = row + band.n_filters, column + band.n_cepstra
-        return matrix
-
-    @cached_property
     def _band_order(self) -> np.ndarray:
-        """Regroups (cepstra, deltas, second deltas) of all bands into one run of columns for each band."""
-        by_order = np.arange(3 * self._cosines.shape[1]).reshape(3, -1)
-        blocks = np.split(by_order, np.cumsum([band.n_cepstra for band in self.bands])[:-1], axis=1)
+        """Regroups (statics, deltas, second deltas) of all bands into one run of columns for each band."""
+        statics = _end_to_end([band.n_cepstra for band in self.bands])
+        by_order = np.arange(3 * statics[-1].stop).reshape(3, -1)
         return np.concatenate(
-            [block.ravel()[not band.static_energy :] for band, block in zip(self.bands, blocks, strict=True)]
+            [
+                by_order[: band.n_orders, columns].ravel()[not band.static_energy :]
+                for band, columns in zip(self.bands, statics, strict=True)
+            ]
         )
+
+
+def _end_to_end(sizes: list[int]) -> tuple[slice, ...]:
+    return tuple(slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True))
 
 
 def _fill_digital_silence(energies: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
@@ -119,17 +148,13 @@ def _fill_digital_silence(energies: np.ndarray) -> tuple[np.ndarray, np.ndarray 
     silent = np.convolve(loudness <= _TINY, np.ones(5))[2:-2] > 0
     if silent.all():
         raise InputError("the recording holds no sound, only digital silence")
-    sounding = np.flatnonzero(~silent)
-    quiet = sounding[np.argsort(loudness[sounding], kind="stable")[: 1 + int(_QUIET_SHARE * len(sounding))]]
-    log_energies[silent] = np.maximum(log_energies[silent], log_energies[quiet].mean(axis=0))
-    return log_energies, sounding
-
-
-def _deltas(values: np.ndarray) -> np.ndarray:
-    """The slope of a regression over five frames, with the first and last frames repeated."""
-    n_frames, reach = len(values), _DELTA_REACH
-    padded = np.concatenate([values[[0] * reach], values, values[[-1] * reach]])
-    slope = sum(
-        k * (padded[reach + k :][:n_frames] - padded[reach - k :][:n_frames]) for k in range(1, reach + 1)
+    log_energies[silent] = np.maximum(
+        log_energies[silent], _background(log_energies[~silent], energies[~silent])
     )
-    return np.divide(slope, 2 * sum(k * k for k in range(1, reach + 1)), dtype=np.float32)
+    return log_energies, np.flatnonzero(~silent)
+
+
+def _background(log_energies: np.ndarray, energies: np.ndarray) -> np.ndarray:
+    """Each filter's mean log energy in the quietest frames."""
+    quiet = np.argsort(energies.sum(axis=1), kind="stable")[: 1 + int(_QUIET_SHARE * len(energies))]
+    return log_energies[quiet].mean(axis=0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from segdp.frontend.bands import Layout, mel_points
+from segdp.frontend.bands import Layout
 
 FRAME_RATE = 100
 PRE_EMPHASIS = 0.97
@@ -19,10 +19,9 @@ class FilterBank:
         self.n_fft = 1 << (self.n_window - 1).bit_length()
         self.window = np.hamming(self.n_window).astype(np.float32)
         hertz = np.fft.rfftfreq(self.n_fft, 1 / layout.sample_rate)
-        triangles = []
-        for band in layout.bands:
-            corners = mel_points(band.low, band.high, band.n_filters)
-            triangles += [np.interp(hertz, corners[i : i + 3], [0, 1, 0]) for i in range(band.n_filters)]
+        triangles = [
+            np.interp(hertz, corners, [0, 1, 0]) for band in layout.bands for corners in band.corners
+        ]
         self.filters = np.array(triangles, np.float32)  # (n_filters, n_bins), band after band
 
     def energies(self, samples: np.ndarray) -> np.ndarray:

@@ -1,0 +1,28 @@
+"""Filters along time: deltas, and the RASTA filter of Hermansky and Morgan (1994)."""
+
+import numpy as np
+
+RASTA_KINDS = ("log", "j")
+
+_RASTA_POLE = 0.94
+_J_NOISE_MARGIN = 3.0  # J-RASTA is linear up to this many times the noise, and logarithmic above
+
+
+def deltas(values: np.ndarray) -> np.ndarray:
+    """The slope of a regression over five frames, with the first and last frames repeated."""
+    x = np.concatenate([values[[0, 0]], values, values[[-1, -1]]])
+    return (x[3:-1] - x[1:-3] + 2 * (x[4:] - x[:-4])) / 10
+
+
+def rasta(log_energies: np.ndarray, kind: str, log_noise: np.ndarray) -> np.ndarray:
+    """Log energies less their slow and their very fast changes.
+
+    ``log`` filters them as they are, which removes a fixed channel. ``j`` filters ``log(1 + J * energy)``, with
+    J set by each filter's ``log_noise``, which also removes steady added noise.
+    """
+    from scipy.signal import lfilter
+
+    if kind == "j":
+        log_energies = np.logaddexp(0, log_energies - log_noise - np.log(_J_NOISE_MARGIN))
+    # The filter's numerator is the delta, so it starts from rest whatever the first frame's level.
+    return lfilter([1.0], [1.0, -_RASTA_POLE], deltas(log_energies), axis=0).astype(np.float32)
