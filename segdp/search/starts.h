@@ -112,7 +112,7 @@ INLINE void NAME(step_node)(int order, int n_lanes, const StartSearch *restrict 
     Start *restrict kept = to->starts;
     float *restrict out = to->lanes;
     int64_t best_token = s->entry_token[node];
-    double best = entry + NAME(open_start)(order, n_lanes, table, e, out, unit.min_frames == 1);
+    double best = entry + NAME(open_start)(order, n_lanes, table, e, out, (unit.min_frames == 1) & admit);
     *kept = (Start){entry, (int32_t)best_token, frame};
     ptrdiff_t keep = admit & (unit.max_frames > 1);
     kept += keep, out += size & -keep;
