@@ -8,7 +8,9 @@ import numpy as np
 
 from segdp.acoustic.chains import Chains, concatenated_ranges
 from segdp.acoustic.gaussians import Mixtures
+from segdp.acoustic.network import Network
 from segdp.acoustic.window import FrameScores
+from segdp.errors import OptionError
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +21,14 @@ class BandModel:
     class_states: np.ndarray  # (n_classes,): the length of each chain; the arrays below hold them end to end
     log_stay: np.ndarray
     log_first_stay: np.ndarray
-    emissions: Mixtures
+    emissions: Mixtures | Network
+
+    @property
+    def mixtures(self) -> Mixtures:
+        """The emissions, for work that only Gaussians can do."""
+        if not isinstance(self.emissions, Mixtures):
+            raise OptionError("this needs a model of Gaussian mixtures, not of networks")
+        return self.emissions
 
     @property
     def n_states(self) -> int:
@@ -62,13 +71,15 @@ class FrameScorer:
         keep_features: bool = False,
     ) -> None:
         """``densities``, one for each band, stand in for the bands' own."""
-        emissions = densities or [band.emissions for band in bands]
-        self._scorers = [mixtures.scorer() for mixtures in emissions]
+        emissions: Sequence[Mixtures | Network] = densities or [band.emissions for band in bands]
+        self._scorers = [each.scorer() for each in emissions]
         self._feature_columns = feature_columns
-        self._offsets = np.cumsum([0, *(mixtures.n_states for mixtures in emissions)]).tolist()
+        self._offsets = np.cumsum([0, *(each.n_states for each in emissions)]).tolist()
         self._n_kept = feature_columns[-1].stop if keep_features else 0
 
-    def __call__(self, features: np.ndarray, used: Sequence[int] | None = None) -> FrameScores:
+    def __call__(
+        self, features: np.ndarray, used: Sequence[int] | None = None, energies: np.ndarray | None = None
+    ) -> FrameScores:
         """The scores of the bands in ``used``, or of all. The other bands' columns are not written."""
         bands = range(len(self._scorers)) if used is None else used
         parts = [(self._scorers[b], features[:, self._feature_columns[b]], self._offsets[b]) for b in bands]
@@ -79,7 +90,7 @@ class FrameScorer:
             if self._n_kept:
                 out[:, self._offsets[-1] :] = features[start:end]
 
-        return FrameScores(len(features), self._offsets[-1] + self._n_kept, fill)
+        return FrameScores(len(features), self._offsets[-1] + self._n_kept, fill, energies)
 
     def rescore(self, scores: FrameScores, used: Sequence[int]) -> FrameScores:
         """This scorer's own scores for the features that another one has kept."""
@@ -89,4 +100,4 @@ class FrameScorer:
             scores.fill(start, end, rows)
             self(rows[:, -self._feature_columns[-1].stop :], used).fill(0, end - start, out)
 
-        return FrameScores(scores.n_frames, self._offsets[-1], fill)
+        return FrameScores(scores.n_frames, self._offsets[-1], fill, scores.energies)

@@ -19,10 +19,13 @@ class FrameScores:
     n_frames: int
     n_columns: int
     fill: Callable[[int, int, np.ndarray], None]
+    energies: np.ndarray | None = None  # the front end's filter energies, where the frames came from audio
 
     @classmethod
-    def from_array(cls, rows: np.ndarray) -> "FrameScores":
-        return cls(rows.shape[0], rows.shape[1], lambda start, end, out: np.copyto(out, rows[start:end]))
+    def from_array(cls, rows: np.ndarray, energies: np.ndarray | None = None) -> "FrameScores":
+        return cls(
+            rows.shape[0], rows.shape[1], lambda start, end, out: np.copyto(out, rows[start:end]), energies
+        )
 
     def to_array(self) -> np.ndarray:
         """All the rows at once, for several searches to share."""

@@ -19,14 +19,27 @@ def train(
         str | None,
         Option(
             metavar="PRESET|EDGES",
-            help="cerisara, tam-mak, daoudi-2, daoudi-3, full, or edges such as 0,1000,4000 "
-            "or 0-1100,1000-4000,full. [default: cerisara]",
+            help="cerisara, tam-mak, daoudi-2, daoudi-3, bourlard, leave-one-out, full, or edges such as "
+            "0,1000,4000 or 0-1100,1000-4000,full. [default: cerisara]",
         ),
     ] = None,
+    features: Annotated[
+        str | None, Option(metavar="mfcc|plp|energies", help="[default: the preset's; energies for networks]")
+    ] = None,
+    rasta: Annotated[str | None, Option(metavar="log|j", help="Filter the energies along time.")] = None,
+    normalise_variance: Annotated[bool, Option("--normalise-variance", help="As well as the mean.")] = False,
     units: Annotated[
         str | None, Option(metavar="phones|words", help="What is modelled. [default: phones]")
     ] = None,
     order: Annotated[int | None, Option(metavar="1|2", help="Of the Markov chains. [default: 1]")] = None,
+    emissions: Annotated[str | None, Option(metavar="gmm|neural", help="[default: gmm]")] = None,
+    network: Annotated[
+        str | None, Option(metavar="tdnn|mlp", help="For neural emissions. [default: tdnn]")
+    ] = None,
+    epochs: Annotated[int | None, Option(metavar="N", help="For each network. [default: 12]")] = None,
+    classes: Annotated[
+        int | None, Option(metavar="N", help="Give each sub-band N models, shared by like phones.")
+    ] = None,
     gaussians: Annotated[int | None, Option(metavar="N", help="The most in a state. [default: 16]")] = None,
     lda: Annotated[
         bool, Option("--lda", help="Learn a discriminant projection of each band's features.")
@@ -64,7 +77,14 @@ def train(
     """
     flags = given(
         bands=bands,
+        features=features,
+        rasta=rasta,
+        normalise_variance=normalise_variance or None,
         units=units,
+        emissions=emissions,
+        network=network,
+        epochs=epochs,
+        classes=classes,
         order=order,
         gaussians=gaussians,
         lda=lda or None,

@@ -15,7 +15,7 @@ from segdp.decoding import tiers
 from segdp.decoding.confidence import UnitPosteriors
 from segdp.decoding.loops import model_speller
 from segdp.decoding.options import DecodeOptions
-from segdp.decoding.recordings import Recording, for_each, name_of, naming, read_recording
+from segdp.decoding.recordings import Recording, for_each, name_of, naming, observe
 from segdp.decoding.result import Result
 from segdp.decoding.system import System
 from segdp.errors import InputError, NoPathError, OptionError, SegdpError
@@ -148,14 +148,14 @@ class Aligner:
         words: Sequence[str] | None,
         phones: Sequence[str],
     ) -> Result:
-        samples, rate = read_recording(audio, rate, channel)
+        seen = observe(self.model.front_end, audio, rate, channel)
+        features = seen.features
         with naming(audio):
             network, n_needed = self._phone_network(phones) if words is None else self._word_network(words)
-            features = self.model.front_end.features(samples, rate)
             if n_needed > len(features):
                 raise NoPathError(
                     f"the transcript needs at least {n_needed / FRAME_RATE:.2f} s, "
-                    f"but the recording lasts {len(samples) / rate:.2f} s"
+                    f"but the recording lasts {seen.duration:.2f} s"
                 )
             options = self.options
             if (
@@ -165,7 +165,9 @@ class Aligner:
             ):
                 options = replace(options, beam=_BEAM)
             system = System(self.model, options, network)
-            posteriors = UnitPosteriors(system.unit_chains, self._scorer(features, system.used_bands))
+            posteriors = UnitPosteriors(
+                system.unit_chains, self._scorer(features, system.used_bands, seen.energies)
+            )
             path = tiers.merge_silences(system.best_path(posteriors.scores), network, self.model.silence)
         phone_tier = system.phone_tier(path)
         per_frame = posteriors.along(phone_tier)
@@ -175,7 +177,7 @@ class Aligner:
             tiers.run_tier(path, network, self.model.units),
             phone_tier.with_confidences(per_frame),
             tiers.word_tier(path, network)[0].with_confidences(per_frame),
-            len(samples) / rate,
+            seen.duration,
         )
 
     def _word_network(self, words: Sequence[str]) -> tuple[Network, int]:

@@ -18,7 +18,7 @@ class UnitPosteriors:
         self._chains = chains
         self._source = scores
         self._posteriors = np.zeros((scores.n_frames, chains.n_units), np.float16)
-        self.scores = FrameScores(scores.n_frames, scores.n_columns, self._fill)
+        self.scores = FrameScores(scores.n_frames, scores.n_columns, self._fill, scores.energies)
 
     def along(self, phones: Tier) -> np.ndarray:
         """At each frame, the posterior of the unit that ``phones`` has there."""

@@ -7,7 +7,7 @@ from typing import Any
 from segdp.acoustic.window import FrameScores
 from segdp.corpus import Utterance
 from segdp.decoding.options import DecodeOptions, check_count
-from segdp.decoding.recordings import Recording, for_each, naming, read_recording
+from segdp.decoding.recordings import Recording, for_each, naming, observe
 from segdp.decoding.result import Result
 from segdp.decoding.system import System
 from segdp.errors import NoPathError, SegdpError
@@ -68,12 +68,11 @@ class Decoder:
 
     def _scores(self, audio: Recording, rate: int | None, channel: int | None) -> tuple[FrameScores, float]:
         """A recording's frame scores, and its length in seconds."""
-        samples, rate = read_recording(audio, rate, channel)
-        with naming(audio):
-            features = self.model.front_end.features(samples, rate)
-            shortest = self._system.search.chains.min_frames.min()
-            if len(features) < shortest:
+        seen = observe(self.model.front_end, audio, rate, channel)
+        n_frames, shortest = len(seen.features), self._system.search.chains.min_frames.min()
+        if n_frames < shortest:
+            with naming(audio):
                 raise NoPathError(
-                    f"too short: it has {len(features)} frames, and the shortest unit needs {shortest}"
+                    f"too short: it has {n_frames} frames, and the shortest unit needs {shortest}"
                 )
-        return self._scorer(features, self._system.used_bands), len(samples) / rate
+        return self._scorer(seen.features, self._system.used_bands, seen.energies), seen.duration

@@ -34,11 +34,11 @@ def model_speller(model: Model, lexicon: str | PathLike[str] | None, recombine: 
         status = Path(lexicon).stat()
     except OSError as error:
         raise InputError(f"{lexicon}: {error.strerror}") from None
-    return Speller(model.units, _read_lexicon(lexicon, status.st_ino, status.st_ctime_ns), recombine)
+    return Speller(model.units, _read_lexicon(Path(lexicon), status.st_ino, status.st_ctime_ns), recombine)
 
 
 @lru_cache(maxsize=1)
-def _read_lexicon(path: str | PathLike[str], *version: int) -> Lexicon:
+def _read_lexicon(path: Path, *version: int) -> Lexicon:
     """Tuning builds the same loop many times over."""
     return Lexicon.read(path)
 

@@ -119,7 +119,7 @@ class _Writer:
         yield "\n]\n"
 
     def textgrid(self, results: Named) -> Iterator[str]:
-        texts = []
+        texts: list[str] = []
         for _, result in results:
             if texts:
                 raise OptionError("a TextGrid holds one utterance; for several, give -o a folder")
@@ -127,7 +127,7 @@ class _Writer:
         yield from texts
 
     def _tiers(self, result: Result) -> dict[str, list[tuple[float, float, str]]]:
-        tiers = {
+        tiers: dict[str, list[tuple[int, int, str]]] = {
             name: [(x.start, x.end, x.label) for x in getattr(result, name)] for name in ("words", "phones")
         }
         tiers["confidence"] = [

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from segdp.corpus import Utterance
 from segdp.errors import OptionError, SegdpError
 from segdp.formats.audio import as_mono, read_audio
+from segdp.frontend.features import FrontEnd, Observation
 from segdp.parallel import ordered_map
 
 Recording = str | PathLike[str] | Utterance | ArrayLike
@@ -33,6 +34,15 @@ def read_recording(audio: Recording, sample_rate: int | None, channel: int | Non
             f"an array of samples needs a whole sample_rate from 1000 to 768000 Hz, not {sample_rate!r}"
         )
     return as_mono(audio, channel=channel), int(sample_rate)
+
+
+def observe(
+    front_end: FrontEnd, audio: Recording, sample_rate: int | None = None, channel: int | None = None
+) -> Observation:
+    """Read a recording and compute its features."""
+    samples, sample_rate = read_recording(audio, sample_rate, channel)
+    with naming(audio):
+        return front_end.observe(samples, sample_rate)
 
 
 def name_of(audio: Recording) -> str | None:

@@ -6,9 +6,11 @@ from segdp.acoustic.bands import BandModel
 from segdp.acoustic.chains import MAX_CHAIN_STATES
 from segdp.acoustic.gaussians import Mixtures
 from segdp.acoustic.joint import RETRAINED, JointKind, JointModel, check_size, unit_sizes
+from segdp.acoustic.network import Network
 from segdp.errors import LimitError
-from segdp.frontend.bands import MAX_BANDS, Layout
+from segdp.frontend.bands import FEATURES, MAX_BANDS, Layout
 from segdp.frontend.projection import CONTEXT
+from segdp.frontend.trajectories import RASTA_KINDS
 from segdp.model.model import Model
 from segdp.recombination.weights import check_weights
 
@@ -16,13 +18,17 @@ from segdp.recombination.weights import check_weights
 def check_model(model: Model) -> None:
     n_units, n_loop = len(model.units), len(model.loop_units)
     _check_layout(model.front_end.layout)
+    _require(model.front_end.rasta in (None, *RASTA_KINDS), "front end")
     _require(n_loop > 0 and all(isinstance(unit, str) for unit in model.units), "units")
     _require(len(set(model.units)) == n_units and model.unit_kind in ("phones", "words"), "units")
     _require(model.log_bigram.shape == (n_loop + 1, n_loop + 1) and (model.log_bigram <= 0).all(), "bigram")
     _require(_integers(model.max_frames, n_units, 1, 2**30), "maximum durations")
     for columns, hmms in zip(model.front_end.columns, model.bands, strict=True):
         _check_chains(hmms, n_units)
-        _check_mixtures(hmms.emissions, hmms.n_states, columns.stop - columns.start)
+        if isinstance(hmms.emissions, Network):
+            _check_network(hmms.emissions, hmms.n_states, columns.stop - columns.start)
+        else:
+            _check_mixtures(hmms.emissions, hmms.n_states, columns.stop - columns.start)
     _require(len({joint.kind for joint in model.joint_models}) == len(model.joint_models), "joint models")
     for joint in model.joint_models:
         _check_joint_kind(joint.kind, model)
@@ -44,6 +50,11 @@ def _check_layout(layout: Layout) -> None:
     for band in layout.bands:
         _require(isinstance(band.n_cepstra, int) and isinstance(band.n_filters, int), "bands")
         _require(0 <= band.low < band.high <= layout.sample_rate / 2, "bands")
+        _require(band.gap is None or band.low < band.gap[0] < band.gap[1] < band.high, "bands")
+        _require(
+            type(band.n_orders) is int and 1 <= band.n_orders <= 3 and layout.features in FEATURES, "bands"
+        )
+        _require(layout.features != "energies" or band.n_cepstra == band.n_filters, "bands")
         _require(1 <= band.n_cepstra <= band.n_filters <= 256, "bands")
 
 
@@ -87,6 +98,23 @@ def _check_mixtures(mixtures: Mixtures, n_states: int, n_dims: int) -> None:
     _require(np.allclose(mixtures.weights.sum(axis=1), 1, atol=1e-3), "mixture weights")
     _require((abs(mixtures.means) < 1e9).all(), "means")
     _require(((mixtures.variances > 1e-12) & (mixtures.variances < np.inf)).all(), "variances")
+
+
+def _check_network(network: Network, n_states: int, n_dims: int) -> None:
+    _require(network.log_priors.shape == (n_states,) and (abs(network.log_priors) < 1e3).all(), "priors")
+    _require(
+        len(network.weights) >= 2 and _integers(network.dilations, len(network.weights), 1, 1000), "network"
+    )
+    n_hidden = network.weights[0].shape[2]
+    sizes = [
+        (n_dims, n_hidden),
+        *[(n_hidden, n_hidden)] * (len(network.weights) - 2),
+        (n_hidden, network.stride * n_states),
+    ]
+    _require(n_hidden > 0 and network.stride > 0 and len(network.weights[-1]) == 1, "network")
+    for weight, bias, size in zip(network.weights, network.biases, sizes, strict=True):
+        _require(weight.shape[1:] == size and len(weight) % 2 == 1 and bias.shape == size[1:], "network")
+        _require(np.isfinite(weight).all() and np.isfinite(bias).all(), "network")
 
 
 def _integers(array: np.ndarray, length: int, least: int, most: int) -> bool:

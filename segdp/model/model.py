@@ -9,8 +9,10 @@ import numpy as np
 
 from segdp.acoustic.bands import BandModel, FrameScorer, unit_chains
 from segdp.acoustic.chains import Chains
+from segdp.acoustic.gaussians import Mixtures
 from segdp.acoustic.joint import JointModel, unit_sizes
 from segdp.frontend.features import FrontEnd
+from segdp.recombination.learnt import Learnt
 
 SILENCE = "sil"
 FILLER = "spn"
@@ -38,13 +40,10 @@ class Model:
     bands: tuple[BandModel, ...]
     log_bigram: np.ndarray  # over ``loop_units``, as ``estimate_bigram`` gives it
     max_frames: np.ndarray  # (n_units,): the longest that each unit usually lasts
-    settings: Mapping[str, Settings] = field(
-        default_factory=dict
-    )  # by task and level, such as "phones/state"
-    provenance: Mapping[str, Any] = field(
-        default_factory=dict
-    )  # the data and options that it was trained with
+    settings: Mapping[str, Settings] = field(default_factory=dict)  # by task and level: "phones/state"
+    provenance: Mapping[str, Any] = field(default_factory=dict)  # its training data and options
     joint_models: tuple[JointModel, ...] = ()
+    learnt: Learnt = field(default_factory=Learnt)
 
     def __repr__(self) -> str:
         return f"<segdp.Model of {len(self.units)} {self.unit_kind} in {self.n_bands} bands>"
@@ -66,6 +65,10 @@ class Model:
     def loop_units(self) -> list[int]:
         """The units that recognition may output: all but the filler."""
         return [unit for unit, label in enumerate(self.units) if label != FILLER]
+
+    @property
+    def speech_units(self) -> list[int]:
+        return [unit for unit in self.loop_units if unit != self.silence]
 
     @cached_property
     def chains(self) -> Chains:
@@ -94,6 +97,7 @@ class Model:
             names = [" + ".join(names)]
         return {
             "sample_rate": self.front_end.layout.sample_rate,
+            "features": self.front_end.layout.features,
             "unit_kind": self.unit_kind,
             "units": list(self.units),
             "order": self.chains.order,
@@ -103,12 +107,17 @@ class Model:
                     "n_features": hmms.emissions.n_dims,
                     "n_classes": len(hmms.class_states),
                     "n_states": hmms.n_states,
-                    "n_gaussians": int(np.count_nonzero(hmms.emissions.weights)),
+                    **(
+                        {"n_gaussians": int(np.count_nonzero(hmms.emissions.weights))}
+                        if isinstance(hmms.emissions, Mixtures)
+                        else {"n_parameters": hmms.emissions.n_parameters}
+                    ),
                 }
                 for name, hmms in zip(names, self.bands, strict=True)
             ],
             "joint_models": [self._describe_joint(joint) for joint in self.joint_models],
             "settings": {key: dict(vars(settings)) for key, settings in self.settings.items()},
+            **self.learnt.describe(),
             "training": dict(self.provenance),
         }
 

@@ -9,21 +9,21 @@ from typing import Any
 import numpy as np
 
 from segdp.acoustic.bands import BandModel
-from segdp.acoustic.gaussians import Mixtures
 from segdp.acoustic.joint import JointKind, JointModel
 from segdp.errors import InputError
 from segdp.frontend.bands import Band, Layout
 from segdp.frontend.features import FrontEnd
 from segdp.model.archive import read_archive, write_archive
 from segdp.model.checks import check_model
+from segdp.model.emissions import emission_arrays, read_emissions, read_mixtures
 from segdp.model.model import Model, Settings
+from segdp.recombination.learnt import Learnt
 
 FORMAT_VERSION = 1
 DEFAULT_MODEL = "en"
 
 _BUNDLED = Path(__file__).resolve().parents[1] / "models"
 _CHAIN_ARRAYS = ("unit_class", "class_states", "log_stay", "log_first_stay")
-_MIXTURE_ARRAYS = ("weights", "means", "variances")
 
 
 def load_model(name: str | PathLike[str] = DEFAULT_MODEL) -> Model:
@@ -48,7 +48,7 @@ def save_model(model: Model, path: str | PathLike[str]) -> None:
 
 def model_parts(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The header and the arrays of a model's file."""
-    header = {
+    header: dict[str, Any] = {
         "format": "segdp-model",
         "version": FORMAT_VERSION,
         "front_end": {key: value for key, value in asdict(model.front_end).items() if key != "projections"},
@@ -62,12 +62,13 @@ def model_parts(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     arrays |= {f"band{b}.projection": matrix for b, matrix in enumerate(model.front_end.projections)}
     for b, band in enumerate(model.bands):
         arrays |= {f"band{b}.{name}": getattr(band, name) for name in _CHAIN_ARRAYS}
-        arrays |= {f"band{b}.{name}": getattr(band.emissions, name) for name in _MIXTURE_ARRAYS}
+        arrays |= emission_arrays(band.emissions, f"band{b}")
     for j, joint in enumerate(model.joint_models):
         arrays[f"joint{j}.log_transitions"] = joint.log_transitions
         for b, mixtures in enumerate(joint.densities):
-            arrays |= {f"joint{j}.band{b}.{name}": getattr(mixtures, name) for name in _MIXTURE_ARRAYS}
-    return header, arrays
+            arrays |= emission_arrays(mixtures, f"joint{j}.band{b}")
+    header["learnt"], learnt_arrays = model.learnt.parts()
+    return header, arrays | learnt_arrays
 
 
 def model_from_parts(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], *, source: Path) -> Model:
@@ -94,7 +95,7 @@ def _build(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model
     bands = tuple(
         BandModel(
             **{name: arrays[f"band{b}.{name}"] for name in _CHAIN_ARRAYS},
-            emissions=_mixtures(arrays, f"band{b}"),
+            emissions=read_emissions(arrays, f"band{b}"),
         )
         for b in range(len(front_end.columns))
     )
@@ -118,21 +119,20 @@ def _build(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model
         settings=settings,
         provenance=dict(header["provenance"]),
         joint_models=joint_models,
+        learnt=Learnt.from_parts(header.get("learnt", {}), arrays, len(bands), len(header["units"])),
     )
 
 
 def _joint_model(kind: JointKind, arrays: Mapping[str, np.ndarray], prefix: str, n_bands: int) -> JointModel:
     bands = range(n_bands if kind.retrained_densities else 0)
-    densities = tuple(_mixtures(arrays, f"{prefix}.band{b}") for b in bands)
+    densities = tuple(read_mixtures(arrays, f"{prefix}.band{b}") for b in bands)
     return JointModel(kind, arrays[f"{prefix}.log_transitions"], densities)
 
 
-def _mixtures(arrays: Mapping[str, np.ndarray], prefix: str) -> Mixtures:
-    return Mixtures(*(arrays[f"{prefix}.{name}"] for name in _MIXTURE_ARRAYS))
-
-
 def _front_end(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> FrontEnd:
-    bands = tuple(Band(**band) for band in fields["layout"]["bands"])
+    bands = tuple(
+        Band(**{**band, "gap": band.get("gap") and tuple(band["gap"])}) for band in fields["layout"]["bands"]
+    )
     names = [f"band{b}.projection" for b in range(len(bands))]
     projections = tuple(arrays[name].astype(np.float32) for name in names if name in arrays)
     return FrontEnd(

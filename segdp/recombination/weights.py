@@ -58,9 +58,9 @@ def _read_weights(path: Path, n_bands: int, units: Sequence[str]) -> np.ndarray:
     rows = [(i, fields) for i, fields in rows if fields]
     if rows and rows[0][1][0] not in units and not any(_numbers([field]) for field in rows[0][1]):
         rows = rows[1:]  # a spreadsheet's header
-    if shared := _numbers([field for _, fields in rows for field in fields]):
-        if len(rows) == 1 or len(shared) == n_bands or rows[0][1][0] not in units:
-            return np.array(shared)
+    shared = _numbers([field for _, fields in rows for field in fields])
+    if shared and (len(rows) == 1 or len(shared) == n_bands or rows[0][1][0] not in units):
+        return np.array(shared)
     by_unit: dict[str, list[float]] = {}
     for line, (unit, *fields) in rows:
         if unit != "*" and unit not in units:

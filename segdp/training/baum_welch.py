@@ -62,7 +62,7 @@ def class_posteriors(
     band: BandModel, features: np.ndarray, segments: np.ndarray
 ) -> Iterator[ClassPosteriors]:
     """A class at a time, because its segments together make matrix products large enough for BLAS."""
-    linear_form = band.emissions.linear_form().astype(np.float32)
+    linear_form = band.mixtures.linear_form().astype(np.float32)
     stay = np.exp(np.stack([band.log_first_stay, band.log_stay], axis=1))
     classes = band.unit_class[segments[UNIT]]
     for unit_class in np.unique(classes):
@@ -78,7 +78,7 @@ def class_posteriors(
 
 def band_statistics(band: BandModel, features: np.ndarray, segments: np.ndarray) -> BandStatistics:
     """The expectation step, on the band's own ``features`` (n_frames, n_dims) and a segmentation of them."""
-    moments = np.zeros((*band.emissions.weights.shape, 1 + 2 * band.emissions.n_dims))
+    moments = np.zeros((*band.mixtures.weights.shape, 1 + 2 * band.mixtures.n_dims))
     transitions, log_likelihood = np.zeros((band.n_states, 2, 2)), 0.0
     for each in class_posteriors(band, features, segments):
         moments[each.states], transitions[each.states] = (
@@ -98,7 +98,7 @@ def updated_band(
     log_first_stay = log_stay
     if order == 2:
         log_first_stay, log_stay = (_log_stay(counts[:, age], log_stay) for age in range(2))
-    emissions = updated_mixtures(band.emissions, statistics.moments, variance_floor)
+    emissions = updated_mixtures(band.mixtures, statistics.moments, variance_floor)
     return replace(band, log_stay=log_stay, log_first_stay=log_first_stay, emissions=emissions)
 
 

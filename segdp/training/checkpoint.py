@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,21 +25,30 @@ def save_checkpoint(path: Path, fingerprint: str, n_done: int, model: Model, sha
     write_archive(path, {**header, "fingerprint": fingerprint, "n_done": n_done}, arrays)
 
 
-def load_checkpoint(
-    path: Path, fingerprint: str, shards: Sequence[Shard]
-) -> tuple[int, Model, list[Shard]] | None:
-    """The passes done, the model and the shards; or None unless the file is from the same data and options."""
+def read_checkpoint(path: Path, fingerprint: str) -> tuple[dict[str, Any], dict[str, np.ndarray]] | None:
+    """A checkpoint's header and arrays, or None unless it is from the same data and options."""
     if not path.exists():
         return None
     try:
         header, arrays = read_archive(path)
-        model = model_from_parts(header, arrays, source=path)
     except SegdpError as error:
         logger.warning("%s; starting afresh", error)
         return None
     if header.get("fingerprint") != fingerprint:
         logger.warning("%s is from other data or options; starting afresh", path)
         return None
+    logger.info("resuming after pass %d", header["n_done"])
+    return header, arrays
+
+
+def load_checkpoint(
+    path: Path, fingerprint: str, shards: Sequence[Shard]
+) -> tuple[int, Model, list[Shard]] | None:
+    """The passes done, the model and the shards, if ``read_checkpoint`` finds them."""
+    if (saved := read_checkpoint(path, fingerprint)) is None:
+        return None
+    header, arrays = saved
+    model = model_from_parts(header, arrays, source=path)
     segmentations = iter(np.split(arrays["segments"], np.cumsum(arrays["n_segments"])[:-1], axis=1))
     resumed = [
         replace(
@@ -46,5 +56,4 @@ def load_checkpoint(
         )
         for shard in shards
     ]
-    logger.info("resuming after pass %d", header["n_done"])
     return header["n_done"], model, resumed

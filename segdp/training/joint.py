@@ -130,7 +130,7 @@ def composed(model: Model, kind: JointKind) -> JointModel:
     densities = []
     if kind.retrained_densities:
         for b, (band, first) in enumerate(zip(model.bands, column_offsets(model.bands), strict=False)):
-            own_mixtures, rows = band.emissions, np.concatenate([each[b] for each in columns]) - first
+            own_mixtures, rows = band.mixtures, np.concatenate([each[b] for each in columns]) - first
             densities.append(
                 Mixtures(own_mixtures.weights[rows], own_mixtures.means[rows], own_mixtures.variances[rows])
             )
@@ -144,7 +144,7 @@ class Expectation:
     """
 
     def __init__(self, model: Model, joint: JointModel) -> None:
-        mixtures = joint.densities or [band.emissions for band in model.bands]
+        mixtures = joint.densities or [band.mixtures for band in model.bands]
         weights = np.ones(model.n_bands)
         if joint.kind.search == "composite":
             weights = np.array(model.settings_for(model.unit_kind, "phone").weights)

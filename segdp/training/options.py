@@ -9,6 +9,8 @@ from segdp.acoustic.joint import RETRAINED
 from segdp.decoding.options import check_count, check_number
 from segdp.errors import LimitError, OptionError
 from segdp.formats.toml import read_toml
+from segdp.frontend.bands import FEATURES
+from segdp.frontend.trajectories import RASTA_KINDS
 
 MAX_GAUSSIANS = 1024
 MAX_STATES = 64
@@ -20,12 +22,26 @@ class TrainOptions:
 
     bands: str = "cerisara"
     """A preset, ranges such as ``0-1100,1000-4000,full``, or edges such as ``0,1000,4000``."""
+    features: str | None = None
+    """``mfcc``, ``plp``, or the filters' log ``energies``. By default the preset's, and energies for networks."""
+    rasta: str | None = None
+    """Filter the energies along time: ``log`` removes a channel, and ``j`` also steady noise."""
     units: str = "phones"
     """``phones``, or whole ``words``."""
     order: int = 1
     """2 gives each state one stay probability for its first frame and another for later ones."""
     states: int | None = None
     """In each unit's chain: by default 3 for a phone and 6 for a word. Silence has at most 3."""
+    classes: int | None = None
+    """Merge the units that a sub-band cannot tell apart, until it has this many models besides silence."""
+    emissions: str = "gmm"
+    """``gmm``, or ``neural`` for a network in each band."""
+    network: str = "tdnn"
+    """``tdnn``, which sees 0.6 s, or the papers' ``mlp``, which sees nine frames."""
+    epochs: int = 12
+    """For each network."""
+    band_dropout: float = 0.15
+    """In training, each network loses a random run of its filters, of up to this share of them."""
     gaussians: int = 16
     """The most in a state's mixture. A state with little data gets fewer."""
     frames_per_gaussian: float = 60.0
@@ -65,6 +81,16 @@ class TrainOptions:
         _check_among("units", self.units, ("phones", "words"))
         _check_among("order", self.order, (1, 2))
         _check_among("unknown_words", self.unknown_words, ("filler", "skip", "fail"))
+        _check_among("features", self.features or "mfcc", FEATURES)
+        _check_among("rasta", self.rasta or "log", RASTA_KINDS)
+        _check_among("emissions", self.emissions, ("gmm", "neural"))
+        _check_among("network", self.network, ("tdnn", "mlp"))
+        check_number("band_dropout", self.band_dropout, least=0, most=1)
+        for name in ("classes", "lda", "composite", "coupled"):
+            if self.emissions == "neural" and getattr(self, name):
+                raise OptionError(
+                    f"--{name} is for Gaussian mixtures, and does not go with --emissions neural"
+                )
         for name in (
             "normalise_variance",
             "lda",
@@ -75,7 +101,7 @@ class TrainOptions:
             "coupled",
         ):
             _check_among(name, getattr(self, name), (True, False))
-        for name in ("states", "gaussians", "flat_passes", "passes", "joint_passes"):
+        for name in ("states", "classes", "epochs", "gaussians", "flat_passes", "passes", "joint_passes"):
             check_count(name, getattr(self, name))
         check_number("frames_per_gaussian", self.frames_per_gaussian, least=1)
         check_number("variance_floor", self.variance_floor, least=1e-6, most=1)

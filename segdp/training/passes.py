@@ -9,15 +9,17 @@ from typing import TypeVar
 
 import numpy as np
 
+from segdp.acoustic.bands import BandModel
 from segdp.frontend.projection import with_context
 from segdp.model.model import Model
 from segdp.parallel import check_stop, ordered_map
 from segdp.training.baum_welch import BandStatistics, band_statistics, updated_band
+from segdp.training.classes import clustered
 from segdp.training.data import Shard
 from segdp.training.discriminant import Scatter, band_scatter, learn_projection
 from segdp.training.mixtures import split_mixtures
 from segdp.training.options import TrainOptions
-from segdp.training.segmentation import realigned
+from segdp.training.segmentation import aligned
 
 Sum = TypeVar("Sum", BandStatistics, Scatter)
 
@@ -26,10 +28,11 @@ _FLAT_START_SHARDS = 10  # single Gaussians need no more data than this to find 
 
 @dataclass(frozen=True)
 class Pass:
-    """Align if asked, re-estimate every band, and then learn the projections or split the mixtures if asked."""
+    """Align if asked, re-estimate every band, and then project, cluster or split if asked."""
 
     realign: str | None = None  # the level at which the bands recombine in the alignment
     project: bool = False
+    cluster: bool = False
     split_to: int | None = None
     on_a_sample: bool = False
 
@@ -42,6 +45,8 @@ def schedule(options: TrainOptions, *, flat_start: bool) -> list[Pass]:
         passes += [Pass("state", on_a_sample=True)] * options.flat_passes
     if options.lda:
         passes += [Pass("state"), Pass(), Pass(project=True)]
+    if options.classes:
+        passes += [Pass("state"), Pass(), Pass(cluster=True)]
     n_components = 1
     while n_components < options.gaussians:
         passes += [Pass("state" if n_components == 1 else "phone"), *[Pass()] * (options.passes - 1)]
@@ -64,19 +69,30 @@ def run_pass(
         shards[i] = replace(shards[i], segmentations=segmentations)
         totals = _added(totals, statistics)
 
-    bands = []
-    for band, total in zip(model.bands, totals, strict=True):
-        band = updated_band(band, total, options.variance_floor * total.variance, options.order)
-        if step.split_to:
-            grown = split_mixtures(
-                band.emissions, total.occupancy, step.split_to, options.frames_per_gaussian
-            )
-            band = replace(band, emissions=grown)
-        bands.append(band)
-    model = replace(model, bands=tuple(bands))
+    model = replace(
+        model, bands=tuple(_maximisation(step, model, b, total, options) for b, total in enumerate(totals))
+    )
     if step.project:
         model = _projected(model, shards, jobs)
     return model, [replace(shard, front_end=model.front_end) for shard in shards], totals
+
+
+def _maximisation(
+    step: Pass, model: Model, b: int, statistics: BandStatistics, options: TrainOptions
+) -> BandModel:
+    band, variance_floor = model.bands[b], options.variance_floor * statistics.variance
+    if step.cluster and options.classes and b != model.front_end.full_band:
+        band, statistics = clustered(band, statistics, options.classes, model.speech_units, variance_floor)
+    band = updated_band(band, statistics, variance_floor, options.order)
+    if options.uniform_transitions:
+        even_odds = np.full(band.n_states, np.log(0.5))
+        band = replace(band, log_stay=even_odds, log_first_stay=even_odds)
+    if step.split_to:
+        grown = split_mixtures(
+            band.mixtures, statistics.occupancy, step.split_to, options.frames_per_gaussian
+        )
+        band = replace(band, emissions=grown)
+    return band
 
 
 def _added(totals: list[Sum], more: list[Sum]) -> list[Sum]:
@@ -86,11 +102,10 @@ def _added(totals: list[Sum], more: list[Sum]) -> list[Sum]:
 def _projected(model: Model, shards: Sequence[Shard], jobs: int | None) -> Model:
     """The model with a learnt projection in each band, and single Gaussians to match."""
     scatters = reduce(_added, ordered_map(partial(_scatters, model), shards, jobs=jobs))
-    speech_units = [unit for unit in model.loop_units if unit != model.silence]
     matrices, bands = [], []
     for band, scatter in zip(model.bands, scatters, strict=True):
         is_speech = np.repeat(
-            np.isin(np.arange(len(band.class_states)), band.unit_class[speech_units]), band.class_states
+            np.isin(np.arange(len(band.class_states)), band.unit_class[model.speech_units]), band.class_states
         )
         matrix, emissions = learn_projection(scatter, band.emissions.n_dims, is_speech)
         matrices.append(matrix)
@@ -114,7 +129,7 @@ def _expectation(
         scorer, segmentations = model.scorer(), list(shard.segmentations)
         for i, (example, (start, end)) in enumerate(zip(shard.examples, pairwise(shard.bounds), strict=True)):
             if not (example.timed and keep_boundaries):
-                segmentations[i] = realigned(model, example, scorer(features[start:end]), realign)
+                segmentations[i], _ = aligned(model, example, scorer(features[start:end]), realign)
         shard = replace(shard, segmentations=tuple(segmentations))
     segments, statistics = shard.segments(), []
     for band, columns in zip(model.bands, model.front_end.columns, strict=True):

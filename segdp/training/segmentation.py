@@ -12,6 +12,7 @@ from segdp.errors import NoPathError
 from segdp.frontend.spectra import FRAME_RATE
 from segdp.language.network import Spelling
 from segdp.model.model import Model
+from segdp.search.path import Path
 from segdp.training.labels import Example
 
 # A segmentation is an integer array (3, n_segments) with these rows. It may leave gaps.
@@ -51,12 +52,12 @@ def flat(
     return _fitted(np.array([edge, *string, edge]), np.array([0, *bounds, len(loudness)]), min_frames)
 
 
-def realigned(model: Model, example: Example, scores: FrameScores, recombine: str) -> np.ndarray:
-    """The best path through the example's labels."""
+def aligned(model: Model, example: Example, scores: FrameScores, recombine: str) -> tuple[np.ndarray, Path]:
+    """The segmentation of the best path through the example's labels, and that path."""
     network = example.network(model.silence)
     path = System(model, DecodeOptions(recombine=recombine, beam=_BEAM), network).best_path(scores)
     units = np.array(network.runs)[network.graph.node_unit[path.nodes], 0]
-    return np.stack([units, path.bounds[:-1], path.bounds[1:]]).astype(np.int32)
+    return np.stack([units, path.bounds[:-1], path.bounds[1:]]).astype(np.int32), path
 
 
 def _shortest(choices: Sequence[Spelling], min_frames: np.ndarray) -> list[int]:

@@ -10,7 +10,7 @@ import numpy as np
 from segdp.acoustic.window import FrameScores
 from segdp.corpus import Utterance
 from segdp.decoding.options import DecodeOptions
-from segdp.decoding.recordings import for_each, naming
+from segdp.decoding.recordings import for_each, observe
 from segdp.decoding.system import System
 from segdp.errors import InputError, NoPathError, SegdpError
 from segdp.evaluation.error_rates import ErrorCounts, count_errors
@@ -57,19 +57,18 @@ def score_dev(
     """Score the utterances that have references, up to ``MAX_DEV_BYTES``, taking the speakers in turn."""
     scorer = model.scorer()
 
-    def rows_of(utterance: Utterance) -> np.ndarray:
-        samples, rate = utterance.read()
-        with naming(utterance):
-            return scorer(model.front_end.features(samples, rate)).to_array()
+    def scored(utterance: Utterance) -> FrameScores:
+        seen = observe(model.front_end, utterance)
+        return FrameScores.from_array(scorer(seen.features).to_array(), seen.energies)
 
     usable = _speakers_in_turn([utterance for utterance in utterances if utterance.id in references.labels])
     scores, n_bytes = {}, 0
-    for done, (utterance, rows) in enumerate(for_each(rows_of, usable, jobs), 1):
+    for done, (utterance, outcome) in enumerate(for_each(scored, usable, jobs), 1):
         progress("development set", done, len(usable))
-        if isinstance(rows, SegdpError):
-            logger.warning("left out of tuning: %s", rows)
+        if isinstance(outcome, SegdpError):
+            logger.warning("left out of tuning: %s", outcome)
             continue
-        scores[utterance.id], n_bytes = FrameScores.from_array(rows), n_bytes + rows.nbytes
+        scores[utterance.id], n_bytes = outcome, n_bytes + 4 * outcome.n_frames * outcome.n_columns
         if n_bytes > MAX_DEV_BYTES:
             break
     if not scores:

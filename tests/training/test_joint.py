@@ -9,7 +9,7 @@ import pytest
 import segdp
 from segdp.corpus import read_corpus
 from segdp.model.storage import model_from_parts, model_parts
-from segdp.training import trainer
+from segdp.training import estimation
 from segdp.training.joint import composed
 
 SMALL = {"bands": "tam-mak", "gaussians": 2, "passes": 1}
@@ -152,7 +152,7 @@ def test_a_damaged_kind_is_refused(model, damage):
     ],
 )
 def test_too_large_a_model_is_refused_before_training(utterances, options, remedy, monkeypatch):
-    monkeypatch.delattr(trainer, "prepare_data")
+    monkeypatch.delattr(estimation, "prepare_data")
     with pytest.raises(segdp.LimitError, match=rf"\d states.*{remedy}"):
         segdp.train(utterances, segdp.TrainOptions(bands="cerisara", **options))
 

@@ -1,0 +1,171 @@
+"""Estimates a model from labelled examples: Gaussian mixtures from a flat model, and networks from those."""
+
+import logging
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from segdp._version import VERSION
+from segdp.acoustic.bands import BandModel
+from segdp.errors import InputError, SegdpError
+from segdp.frontend.bands import parse_layout
+from segdp.frontend.features import FrontEnd
+from segdp.frontend.spectra import FRAME_RATE
+from segdp.language.bigram import estimate_bigram
+from segdp.model.model import FILLER, SILENCE, Model
+from segdp.progress import Progress
+from segdp.training.checkpoint import load_checkpoint, save_checkpoint
+from segdp.training.data import Shard, TrainingData, prepare_data
+from segdp.training.joint import planned_kinds, train_joint
+from segdp.training.labels import Example
+from segdp.training.mixtures import flat_mixtures
+from segdp.training.options import TrainOptions
+from segdp.training.passes import run_pass, schedule
+from segdp.training.segmentation import END, START, UNIT
+
+_FEW_EXAMPLES = 3
+_FIRST_STAY = 0.6
+_DURATION_MARGIN = 1.25  # a unit's maximum duration, over the length that 99% of its examples keep within
+_TEACHER_GAUSSIANS = 8
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """One training run: what it models, and how it works and reports."""
+
+    units: tuple[str, ...]
+    options: TrainOptions
+    checkpoint: Path | None
+    jobs: int | None
+    progress: Progress
+    on_failure: Callable[[SegdpError], None]
+
+    @property
+    def n_states(self) -> np.ndarray:
+        n_states = self.options.n_states
+        return np.array([min(n_states, 3) if unit in (SILENCE, FILLER) else n_states for unit in self.units])
+
+    def gaussian_model(self, examples: Sequence[Example], front_end: FrontEnd) -> Model:
+        with self._trained_gaussians(examples, front_end) as (model, _):
+            return model
+
+    def neural_model(self, examples: Sequence[Example], front_end: FrontEnd) -> Model:
+        """A full-band Gaussian model is trained first, to tell the networks which state each frame is in."""
+        from segdp.training.neural.epochs import teacher_states, train_networks
+
+        rate = front_end.layout.sample_rate
+        teacher_front_end = FrontEnd(replace(parse_layout("full", rate), sample_rate=rate))
+        teacher_options = replace(
+            self.options, emissions="gmm", lda=True, gaussians=min(self.options.gaussians, _TEACHER_GAUSSIANS)
+        )
+        with replace(self, options=teacher_options)._trained_gaussians(examples, teacher_front_end) as (
+            teacher,
+            shards,
+        ):
+            states = np.concatenate([teacher_states(teacher, shard) for shard in shards])
+            examples = [example for shard in shards for example in shard.examples]
+        checkpoint = self.checkpoint and self.checkpoint.with_name(f"{self.checkpoint.name}.networks")
+        with self._data(examples, front_end) as data:
+            if data.shards[-1].offsets[-1] != len(states):
+                raise InputError("the corpus changed while it was being trained on")
+            model = train_networks(
+                teacher, states, data, self.options, checkpoint, jobs=self.jobs, progress=self.progress
+            )
+        if checkpoint:
+            checkpoint.unlink()
+        return replace(model, provenance=_provenance(shards, self.options))
+
+    @contextmanager
+    def _data(self, examples: Sequence[Example], front_end: FrontEnd) -> Iterator[TrainingData]:
+        # The system's temporary folder may be held in memory; the checkpoint's is on a disk.
+        with tempfile.TemporaryFile(dir=self.checkpoint and self.checkpoint.parent) as file:
+            data = prepare_data(
+                examples, front_end, self.units, self.n_states, file, jobs=self.jobs, progress=self.progress
+            )
+            for failure in data.failures:
+                self.on_failure(failure)
+            yield data
+
+    @contextmanager
+    def _trained_gaussians(
+        self, examples: Sequence[Example], front_end: FrontEnd
+    ) -> Iterator[tuple[Model, Sequence[Shard]]]:
+        """The model, and the shards as it has aligned them. It does only what the checkpoint has left to do."""
+        options, checkpoint = self.options, self.checkpoint
+        sizes = [columns.stop - columns.start for columns in front_end.columns]
+        kinds = planned_kinds(options, self.n_states.tolist(), sizes)
+        with self._data(examples, front_end) as data:
+            passes = schedule(
+                options, flat_start=any(e.timed is None for shard in data.shards for e in shard.examples)
+            )
+            fingerprint = f"{VERSION} {data.fingerprint} {self.units} {options}"
+            resumed = checkpoint and load_checkpoint(checkpoint, fingerprint, data.shards)
+            n_done, model, shards = resumed or (0, self._flat_model(front_end, data), list(data.shards))
+            for done, step in enumerate(passes[n_done:], n_done + 1):
+                model, shards, totals = run_pass(step, model, shards, options, self.jobs)
+                per_frame = sum(total.log_likelihood for total in totals) / totals[0].occupancy.sum()
+                logger.debug("pass %d of %d: log likelihood %.3f a frame", done, len(passes), per_frame)
+                if checkpoint:
+                    save_checkpoint(checkpoint, fingerprint, done, model, shards)
+                self.progress("Baum-Welch", done, len(passes))
+            for kind in kinds[len(model.joint_models) :]:
+                joint = train_joint(model, kind, shards, options, self.jobs)
+                model = replace(model, joint_models=(*model.joint_models, joint))
+                if checkpoint:
+                    save_checkpoint(checkpoint, fingerprint, len(passes), model, shards)
+                self.progress("joint models", len(model.joint_models), len(kinds))
+            yield replace(_with_counts(model, shards), provenance=_provenance(shards, options)), shards
+
+    def _flat_model(self, front_end: FrontEnd, data: TrainingData) -> Model:
+        log_stay = np.full(self.n_states.sum(), np.log(_FIRST_STAY))
+        bands = tuple(
+            BandModel(
+                np.arange(len(self.units)),
+                self.n_states,
+                log_stay,
+                log_stay,
+                flat_mixtures(len(log_stay), data.mean[columns], data.variance[columns]),
+            )
+            for columns in front_end.columns
+        )
+        log_bigram = estimate_bigram([], len(set(self.units) - {FILLER}))
+        return Model(front_end, self.units, self.options.units, bands, log_bigram, self.n_states)
+
+
+def _with_counts(model: Model, shards: Sequence[Shard]) -> Model:
+    """The model with the bigram and the durations of the final segmentations."""
+    strings = [each[UNIT] for shard in shards for each in shard.segmentations]
+    n_loop = len(model.loop_units)
+    log_bigram = estimate_bigram((np.where(string < n_loop, string, -1) for string in strings), n_loop)
+
+    segments = np.concatenate([shard.segments() for shard in shards], axis=1)
+    durations = [
+        (segments[END] - segments[START])[segments[UNIT] == unit] for unit in range(len(model.units))
+    ]
+    if rare := [
+        f"{u} ({len(d)})" for u, d in zip(model.units, durations, strict=True) if len(d) < _FEW_EXAMPLES
+    ]:
+        logger.warning("these units have few examples or none, and rest on floors: %s", ", ".join(rare))
+    usual = np.percentile(segments[END] - segments[START], 99)
+    longest = [np.percentile(d, 99) if len(d) >= 20 else d.max(initial=usual) for d in durations]
+    max_frames = np.maximum(
+        np.ceil(_DURATION_MARGIN * np.array(longest)).astype(int), model.chains.min_frames
+    )
+    return replace(model, log_bigram=log_bigram, max_frames=max_frames)
+
+
+def _provenance(shards: Sequence[Shard], options: TrainOptions) -> dict[str, object]:
+    utterances = [example.utterance for shard in shards for example in shard.examples]
+    return {
+        "segdp": VERSION,
+        "n_utterances": len(utterances),
+        "n_speakers": len({utterance.speaker for utterance in utterances}),
+        "hours": round(sum(int(shard.bounds[-1]) for shard in shards) / FRAME_RATE / 3600, 3),
+        "options": {name: list(x) if isinstance(x, tuple) else x for name, x in asdict(options).items()},
+    }

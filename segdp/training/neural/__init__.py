@@ -1,0 +1,1 @@
+"""Neural emissions. Only this package imports PyTorch, and only to train."""

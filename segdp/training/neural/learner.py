@@ -1,0 +1,92 @@
+"""Trains one band's network by cross-entropy against the states of an alignment."""
+
+import numpy as np
+import torch
+
+from segdp.acoustic.network import Network
+from segdp.parallel import check_stop
+from segdp.training.neural.augmentation import CHUNK_FRAMES, NO_STATE, draw_chunks
+from segdp.training.neural.torch_network import ARCHITECTURES, TorchNetwork
+from segdp.training.options import TrainOptions
+
+_BATCH_CHUNKS = 12
+_MIN_EPOCH_STEPS = 20
+_PEAK_RATE = 4e-3
+_WARM_UP = 0.08  # of training; the rate then falls in a straight line to nothing
+_WEIGHT_DECAY = 0.1
+_LABEL_SMOOTHING = 0.05
+
+
+class Learner:
+    """A network and its optimiser. All its randomness follows from ``seed`` and the epoch."""
+
+    def __init__(
+        self, n_dims: int, n_states: int, options: TrainOptions, seed: int, *, is_spectrum: bool
+    ) -> None:
+        self._options, self._seed, self._is_spectrum, self._n_states = options, seed, is_spectrum, n_states
+        self._network = TorchNetwork(
+            n_dims, n_states, ARCHITECTURES[options.network], np.random.default_rng(seed)
+        )
+        self._optimiser = torch.optim.AdamW(
+            self._network.parameters(), betas=(0.9, 0.98), weight_decay=_WEIGHT_DECAY, fused=True
+        )
+
+    def run_epoch(self, epoch: int, features: np.ndarray, states: np.ndarray) -> float:
+        """Learn from as many frames as there are. Returns the mean loss."""
+        torch.set_num_threads(1)  # the bands are the parallel work, and sums then come in one order
+        rng, total = np.random.default_rng([self._seed, epoch]), 0.0
+        n_steps = max(len(features) // (_BATCH_CHUNKS * CHUNK_FRAMES), _MIN_EPOCH_STEPS)
+        for step in range(n_steps):
+            check_stop()
+            done = (epoch + (step + 0.5) / n_steps) / self._options.epochs
+            self._optimiser.param_groups[0]["lr"] = _PEAK_RATE * min(
+                done / _WARM_UP, (1 - done) / (1 - _WARM_UP)
+            )
+            chunks, targets = draw_chunks(
+                features,
+                states,
+                _BATCH_CHUNKS,
+                rng,
+                is_spectrum=self._is_spectrum,
+                dropout=self._options.band_dropout,
+            )
+            loss = (
+                torch.nn.functional.cross_entropy(
+                    self._network(torch.from_numpy(chunks)).flatten(0, 1),
+                    torch.from_numpy(targets).flatten(),
+                    ignore_index=NO_STATE,
+                    reduction="sum",
+                    label_smoothing=_LABEL_SMOOTHING,
+                )
+                / targets.size
+            )
+            self._optimiser.zero_grad()
+            loss.backward()
+            self._optimiser.step()
+            total += loss.item()
+        return total / n_steps
+
+    def network(self, states: np.ndarray) -> Network:
+        """The network as it stands. Its priors are those of the smoothed targets that it has learnt."""
+        counts = np.bincount(states[states != NO_STATE], minlength=self._n_states)
+        priors = (1 - _LABEL_SMOOTHING) * counts / counts.sum() + _LABEL_SMOOTHING / self._n_states
+        return self._network.exported(np.log(priors))
+
+    def state(self) -> dict[str, np.ndarray]:
+        """All that ``restore`` needs to go on exactly from here."""
+        arrays = {f"network.{name}": tensor.numpy() for name, tensor in self._network.state_dict().items()}
+        for index, slots in self._optimiser.state_dict()["state"].items():
+            arrays |= {f"optimiser.{index}.{name}": tensor.numpy() for name, tensor in slots.items()}
+        return arrays
+
+    def restore(self, arrays: dict[str, np.ndarray]) -> None:
+        network, optimiser = {}, self._optimiser.state_dict()
+        for key, array in arrays.items():
+            owner, name = key.split(".", 1)
+            if owner == "network":
+                network[name] = torch.tensor(array)
+            else:
+                index, slot = name.split(".")
+                optimiser["state"].setdefault(int(index), {})[slot] = torch.tensor(array)
+        self._network.load_state_dict(network)
+        self._optimiser.load_state_dict(optimiser)
