@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+import segdp
 from segdp.simd import available_isas
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -32,3 +33,28 @@ def isa(request, monkeypatch):
     """Run the test once on each instruction set that this machine has."""
     monkeypatch.setenv("SEGDP_ISA", request.param)
     return request.param
+
+
+@pytest.fixture(scope="session")
+def demo():
+    """A short synthetic recording, with its transcript beside it."""
+    return ROOT / "data" / "demo.wav"
+
+
+@pytest.fixture(scope="session")
+def lexicon():
+    """The pronunciations of the synthetic corpus's words."""
+    return ROOT / "data" / "lexicon.txt"
+
+
+@pytest.fixture(scope="session")
+def model(synthetic):
+    """A small five-band model of the synthetic corpus."""
+    return segdp.train(synthetic, segdp.TrainOptions(gaussians=2, passes=2, frames_per_gaussian=20))
+
+
+@pytest.fixture(scope="session")
+def model_file(model, tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "synthetic.npz"
+    segdp.save_model(model, path)
+    return path

@@ -1,0 +1,64 @@
+import json
+import shutil
+import subprocess
+
+import pytest
+
+from segdp.formats.htk_labels import read_mlf
+from segdp.formats.textgrid import read_textgrid
+
+
+@pytest.fixture
+def align(run_cli, model_file, lexicon):
+    return lambda *arguments: run_cli("align", *arguments, "-m", model_file, "--lexicon", lexicon)
+
+
+def test_a_textgrid_has_words_phones_and_each_band_s_states(align, demo, tmp_path):
+    assert align(demo, "-o", tmp_path / "a.TextGrid", "--states").status == 0
+    tiers = read_textgrid(tmp_path / "a.TextGrid")
+    assert list(tiers) == ["words", "phones", "confidence", *(f"band {b}" for b in range(1, 6))]
+    assert [label for *_, label in tiers["words"]][:3] == ["the", "young", "judge"]
+    assert [start for start, *_ in tiers["band 2"][::3]] == [start for start, *_ in tiers["phones"]]
+    assert tiers["phones"][-1][1] == 3.54
+
+
+@pytest.mark.skipif(not shutil.which("praat"), reason="Praat is not installed")
+def test_praat_opens_the_textgrid(align, demo, tmp_path):
+    align(demo, "-o", tmp_path / "a.TextGrid", "--states")
+    script = 'Read from file: "a.TextGrid"\nn = Get number of tiers\nw$ = Get label of interval: 1, 3\nwriteInfo: n, w$'
+    (tmp_path / "read.praat").write_text(script)
+    shown = subprocess.run(
+        ["praat", "--run", tmp_path / "read.praat"], capture_output=True, text=True, check=True
+    )
+    assert shown.stdout.strip() == "8young"
+
+
+def test_the_formats_agree_and_carry_confidences(align, demo, tmp_path):
+    ctm = [line.split() for line in align(demo).stdout.splitlines()]
+    (utterance,) = json.loads(align(demo, "--format", "json").stdout)
+    align(demo, "-o", tmp_path / "a.mlf")
+    assert [row[4] for row in ctm] == [phone["label"] for phone in utterance["phones"]]
+    assert [float(row[5]) for row in ctm] == pytest.approx(
+        [p["confidence"] for p in utterance["phones"]], abs=1e-3
+    )
+    assert len(read_mlf(tmp_path / "a.mlf")["demo"][0]) == len(ctm)
+    assert [line.split()[4] for line in align(demo, "--tier", "words").stdout.splitlines()][-1] == "speech"
+
+
+def test_a_corpus_gets_a_textgrid_each_and_a_bad_file_is_named(align, demo, tmp_path):
+    for name, text in (("good", "five bands"), ("long", "five " * 99), ("none", None)):
+        shutil.copy(demo, tmp_path / f"{name}.wav")
+        if text:
+            (tmp_path / f"{name}.txt").write_text(text)
+    status, _, stderr = align(tmp_path, "-o", tmp_path / "out")
+    assert (status, [path.name for path in (tmp_path / "out").iterdir()]) == (1, ["good.TextGrid"])
+    assert "long.wav: the transcript needs at least" in stderr
+    assert "none.wav: there is no transcript" in stderr
+
+
+def test_typed_labels_go_with_one_recording(align, demo, synthetic):
+    assert [line.split()[4] for line in align(demo, "--phones", "sil DH AH0 sil").stdout.splitlines()][
+        1
+    ] == "dh"
+    assert align(synthetic, "--text", "five").status == 2
+    assert align(demo, "--text", "five", "--phones", "f").status == 2

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+import soundfile
+
+import segdp
+from segdp.corpus import read_corpus
+
+TEXT = "The young judge should measure five bands of speech."
+
+
+@pytest.fixture(scope="module")
+def unseen(synthetic):
+    return [utterance for utterance in read_corpus(synthetic).utterances if utterance.subset == "test"]
+
+
+def test_phone_boundaries_fall_near_the_synthesiser_s(model, unseen):
+    errors = []
+    for utterance, result in segdp.Aligner(model).align_all(unseen, labels="phones"):
+        assert len(result.phones) == len(utterance.timed_phones)
+        errors += [
+            a.end_time - b.end / 16000 for a, b in zip(result.phones, utterance.timed_phones, strict=True)
+        ]
+    assert np.mean(np.abs(errors) <= 0.02) > 0.75
+
+
+@pytest.mark.parametrize("level", ["state", "phone", "syllable", "word"])
+def test_word_boundaries_fall_near_the_synthesiser_s(model, unseen, lexicon, level):
+    errors = []
+    for utterance, result in segdp.Aligner(model, lexicon=lexicon, recombine=level).align_all(unseen):
+        errors += [
+            a.start_time - b.start / 16000 for a, b in zip(result.words, utterance.timed_words, strict=True)
+        ]
+        assert {word.start for word in result.words} <= {phone.start for phone in result.phones}
+    assert np.mean(np.abs(errors) <= 0.03) > 0.75
+
+
+def test_the_spoken_variant_is_chosen_and_a_pause_is_found(model, demo, tmp_path):
+    (tmp_path / "lexicon").write_text("a s s s\na(2) dh ax y ah ng jh ah jh\nb sh uh d m eh zh er f ay v\n")
+    samples, rate = soundfile.read(demo)
+    paused = np.concatenate([samples[:16400], np.tile(samples[:1600], 5), samples[16400:32800]])
+    result = segdp.Aligner(model, lexicon=tmp_path / "lexicon").align(paused, rate, text="A b")
+    assert " ".join(result.labels).startswith("sil dh ax y ah ng jh ah jh sil sh uh d")
+
+
+def test_a_wrong_phone_has_less_confidence_than_the_right_one(model, demo):
+    phones = "sil dh ax y ah ng jh ah jh sh uh d m eh zh er f {} v b ae n d z ah v s p iy ch sil"
+    right, wrong = (
+        segdp.Aligner(model).align(demo, phones=phones.format(p)).phones[17] for p in ("AY1", "s")
+    )
+    assert right.label == "ay"
+    assert 0 <= wrong.confidence < 0.1 < 0.4 < right.confidence <= 1
+
+
+def test_unknown_words_are_listed_and_filled_or_refused(demo, shared, caplog):
+    lexicon, text = shared("corpora/cmudict/cmudict.dict"), TEXT.replace("measure", "mezzhur")
+    result = segdp.Aligner("en", lexicon=lexicon).align(demo, text=text)
+    assert "mezzhur (" in caplog.text
+    assert (result.words[4].label, result.labels.count("spn")) == ("mezzhur", 1)
+    for policy in ("skip", "fail"):
+        with pytest.raises(segdp.InputError, match="mezzhur"):
+            segdp.Aligner("en", lexicon=lexicon, unknown_words=policy).align(demo, text=text)
+
+
+def test_impossible_alignments_name_their_cause(model, demo, lexicon):
+    aligner = segdp.Aligner(model, lexicon=lexicon)
+    with pytest.raises(
+        segdp.NoPathError, match=r"demo\.wav: the transcript needs at least 6\.00 s.*lasts 3\.54 s"
+    ):
+        aligner.align(demo, phones=["s"] * 200)
+    with pytest.raises(segdp.InputError, match="lacks the phones xx, yy"):
+        aligner.align(demo, phones="s xx yy")
+    with pytest.raises(segdp.InputError, match="lacks zzyzx, and the model has no filler"):
+        aligner.align(demo, text="the zzyzx")
+
+
+def test_a_beam_that_loses_every_path_is_widened(model, demo):
+    phones = ["s", "aa"] * 55
+    assert segdp.Aligner(model, beam=0.01).align(demo, phones=phones).labels[1:5] in (phones[:4], phones[1:5])
+
+
+def test_far_more_audio_than_transcript_is_warned_of(model, demo, lexicon, caplog):
+    aligner, (samples, rate) = segdp.Aligner(model, lexicon=lexicon), soundfile.read(demo)
+    aligner.align(samples, rate, text=TEXT)
+    assert not caplog.text
+    aligner.align(np.tile(samples, 4), rate, text=TEXT)
+    assert "check that the transcript covers the recording" in caplog.text
