@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from segdp.acoustic.joint import RETRAINED
 from segdp.errors import OptionError
+from segdp.recombination.rules import MLP_RULES, check_rule
 from segdp.search.choice import check_choice
 
 
@@ -39,7 +40,11 @@ class DecodeOptions:
     beam: float | None = None
     """Drop hypotheses that fall this far below the best."""
     weights: str | Path | ArrayLike | None = None
-    """One for each band, or each band and unit; ``equal``; or a file. They are scaled to sum to 1."""
+    """One for each band, or each band and unit; ``equal``; a file; the name of a set that the model stores;
+    ``auto``, which follows the noise; or ``tuned``, the model's fixed ones. They are scaled to sum to 1."""
+    rule: str = "linear"
+    """How the bands' scores become one: their ``linear`` weighted sum, the weighted ``sum`` of their
+    likelihoods, or a ``frame-mlp`` or ``segment-mlp`` that ``tune`` has stored in the model."""
     full_band_weight: float | None = None
     """The full band's weight; the sub-bands share the rest equally."""
     lm_scale: float | None = None
@@ -84,6 +89,30 @@ class DecodeOptions:
         check_number("insertion-penalty", self.insertion_penalty)
         if self.weights is not None and self.full_band_weight is not None:
             raise OptionError("--weights does not go with --full-band-weight: give one of them")
+        check_rule(self.rule, self.recombine, self.search, is_capped=self.max_duration is not None)
+        if self.rule in MLP_RULES and self.fixes_weights:
+            raise OptionError(f"--rule {self.rule} has learnt its own weights, so it takes no others")
+        if self.weights_name == "auto" and not self.takes_gains:
+            raise OptionError(
+                f"--weights auto does not go with --rule {self.rule} and --recombine {self.recombine}; "
+                "use --rule linear"
+            )
+
+    @property
+    def weights_name(self) -> str | None:
+        """``weights``, where they are given as text."""
+        return self.weights if isinstance(self.weights, str) else None
+
+    @property
+    def fixes_weights(self) -> bool:
+        """Whether the weights come from anywhere but the model's tuned settings."""
+        is_tuned = self.weights is None or self.weights_name in ("auto", "tuned")
+        return self.full_band_weight is not None or not is_tuned
+
+    @property
+    def takes_gains(self) -> bool:
+        """Whether the rule lets the weights change from frame to frame."""
+        return self.rule == "linear" or (self.rule == "sum" and self.recombine == "state")
 
 
 def check_count(name: str, value: Any, *, least: int = 1) -> None:

@@ -1,7 +1,5 @@
 """A model under one choice of options: its weights, its network, and the search over them."""
 
-from os import PathLike
-
 import numpy as np
 
 from segdp.acoustic.bands import FrameScorer
@@ -11,10 +9,12 @@ from segdp.decoding.joint import trained_joint, transitions_for
 from segdp.decoding.loops import recognition_loop
 from segdp.decoding.options import DecodeOptions
 from segdp.decoding.result import Result
+from segdp.decoding.rules import make_rule
+from segdp.decoding.weighting import Gains, settings_for, static_weights
 from segdp.errors import NoPathError, OptionError
 from segdp.language.network import Network
-from segdp.model.model import Model
-from segdp.recombination.weights import check_weights, full_band_weights, parse_weights
+from segdp.model.model import Model, Settings
+from segdp.recombination.rules import band_columns
 from segdp.search.base import Search, SearchOptions
 from segdp.search.choice import prepare_search
 from segdp.search.path import Path, best_path
@@ -25,26 +25,39 @@ _WIDENINGS = 4  # a beam that loses every path is made four times as wide, this 
 class System:
     """Turns frame scores into results. Systems of one model can share an utterance's scores."""
 
-    def __init__(self, model: Model, options: DecodeOptions, network: Network | None = None) -> None:
-        """``network`` is what to search; by default it is the loop that the options ask for."""
+    def __init__(
+        self,
+        model: Model,
+        options: DecodeOptions,
+        network: Network | None = None,
+        *,
+        settings: Settings | None = None,
+    ) -> None:
+        """``network`` is what to search; by default it is the loop that the options ask for.
+
+        ``settings`` stand in for the model's tuned ones.
+        """
         self.model = model
         self.options = options
         self.task = "words" if options.words else model.unit_kind
-        tuned = model.settings_for(self.task, options.recombine)
+        tuned = settings or settings_for(model, options)
         self.lm_scale = tuned.lm_scale if options.lm_scale is None else options.lm_scale
         self.insertion_penalty = (
             tuned.insertion_penalty if options.insertion_penalty is None else options.insertion_penalty
         )
-        self.weights = self._weights(tuned.weights)
-        self.used_bands = np.flatnonzero(self.weights.any(axis=1)).tolist()
+        self.weights = static_weights(model, options, tuned.weights)
         self.network = network or recognition_loop(model, options, self.lm_scale, self.insertion_penalty)
         self.unit_chains = model.chains.weighted(self.weights)
-        self._chains = self.unit_chains.joined(self.network.runs)
         self._joint = trained_joint(model, options, self.network.runs)
         densities = self._joint and self._joint.densities
         self._own_scorer = (
             FrameScorer(model.bands, model.front_end.columns, densities=densities) if densities else None
         )
+        columns = band_columns([each.n_states for each in densities or model.bands])
+        self._gains = Gains(model, options, self.weights.mean(axis=1))
+        self.rule = make_rule(model, options, self.weights, self.unit_chains, columns)
+        self.used_bands = self.rule.used_bands
+        self._chains = self.rule.chains.joined(self.network.runs)
         self.search = self._prepare(options.beam)
 
     @property
@@ -59,21 +72,36 @@ class System:
         return self.result(self.best_path(scores), duration)
 
     def decode_nbest(self, scores: FrameScores, n: int, duration: float | None = None) -> list[Result]:
-        """The ``n`` best distinct strings of labels, best first."""
+        return [self.result(path, duration) for path in self.best_paths(scores, n)]
+
+    def best_paths(self, scores: FrameScores, n: int) -> list[Path]:
+        """The paths of the ``n`` best distinct strings of labels, best first."""
         from segdp.search.nbest import best_paths
 
         if self.options.search != "exact" or self.options.beam is not None:
             raise OptionError("--nbest goes only with --search exact, and with no --beam")
-        network = self.network
+        if self.options.rule == "segment-mlp":
+            raise OptionError(
+                "--nbest does not go with --rule segment-mlp, which rescores only the best path"
+            )
+        network, scores = self.network, self.searched_scores(scores)
         if network.node_word is None:
             labels, merged = np.array(network.runs)[network.graph.node_unit, 0], self.model.silence
         else:
             labels, merged = np.maximum(network.node_word, -1), None
-        return [self.result(path, duration) for path in best_paths(self.search, scores, n, labels, merged)]
+        return best_paths(self.search, scores, n, labels, merged)
 
     def best_path(self, scores: FrameScores) -> Path:
+        scores = self.searched_scores(scores)
+        return self.rule.rescored(self._first_path(scores), scores, self.search, self.network.runs)
+
+    def searched_scores(self, scores: FrameScores) -> FrameScores:
+        """What the search reads in place of the model's own frame scores."""
         if self._own_scorer:
             scores = self._own_scorer.rescore(scores, self.used_bands)
+        return self.rule.frame_scores(scores, self._gains(scores.energies))
+
+    def _first_path(self, scores: FrameScores) -> Path:
         beam, search = self.options.beam, self.search
         for widening in range(_WIDENINGS + 1):
             if beam is None:
@@ -96,21 +124,6 @@ class System:
     def phone_tier(self, path: Path) -> tiers.Tier:
         return tiers.phone_tier(path, self.network, self.model.units, self.unit_chains, self.weights)
 
-    def _weights(self, tuned: tuple[float, ...]) -> np.ndarray:
-        """(n_bands, n_units), summing to 1 over the bands."""
-        model, given = self.model, self.options.weights
-        if self.options.full_band_weight is not None:
-            given = full_band_weights(self.options.full_band_weight, model.n_bands, model.front_end.full_band)
-        elif isinstance(given, str | PathLike):
-            given = parse_weights(given, model.n_bands, model.units)
-        weights = check_weights(tuned if given is None else given, model.n_bands, len(model.units))
-        has_runs = self.options.recombine in ("syllable", "word")
-        if has_runs and ((weights > 0).any(axis=1) != (weights > 0).all(axis=1)).any():
-            raise OptionError(
-                f"with --recombine {self.options.recombine}, a band's weight is 0 for all units or none"
-            )
-        return weights / weights.sum(axis=0)
-
     def _prepare(self, beam: float | None) -> Search:
         options, trained = self.options, None
         if self._joint:
@@ -126,7 +139,9 @@ class System:
             transitions=transitions_for(options),
             trained=trained,
         )
-        return prepare_search(self._chains, self.network.graph, options.recombine, options.search, limits)
+        return self.rule.adapted(
+            prepare_search(self._chains, self.network.graph, options.recombine, options.search, limits)
+        )
 
     def _max_frames(self) -> np.ndarray | None:
         limit, min_frames = self.options.max_duration, self._chains.min_frames

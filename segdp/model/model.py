@@ -11,8 +11,10 @@ from segdp.acoustic.bands import BandModel, FrameScorer, unit_chains
 from segdp.acoustic.chains import Chains
 from segdp.acoustic.gaussians import Mixtures
 from segdp.acoustic.joint import JointModel, unit_sizes
+from segdp.frontend.bands import Layout
 from segdp.frontend.features import FrontEnd
 from segdp.recombination.learnt import Learnt
+from segdp.recombination.reliability import Spectrum
 
 SILENCE = "sil"
 FILLER = "spn"
@@ -73,6 +75,11 @@ class Model:
     @cached_property
     def chains(self) -> Chains:
         return unit_chains(self.bands)
+
+    @cached_property
+    def spectrum(self) -> Spectrum | None:
+        """Reads the front end's filter energies; None where the model takes streams of features, not audio."""
+        return Spectrum(self.front_end.bands) if isinstance(self.front_end.layout, Layout) else None
 
     def scorer(self) -> FrameScorer:
         keep_features = any(joint.densities for joint in self.joint_models)

@@ -39,14 +39,17 @@ def full_band_weights(weight: float, n_bands: int, full_band: int | None) -> np.
     return weights
 
 
-def parse_weights(text: str | Path, n_bands: int, units: Sequence[str]) -> np.ndarray:
-    """``equal``, a list such as ``1,1,2``, or the path of a file of weights."""
+def parse_weights(
+    text: str | Path, n_bands: int, units: Sequence[str], names: Sequence[str] = ()
+) -> np.ndarray:
+    """``equal``, a list such as ``1,1,2``, or the path of a file. A refusal offers the caller's ``names`` too."""
     if text == "equal":
         return np.ones(n_bands)
     if isinstance(text, str) and (numbers := _numbers(_fields(text))):
         return np.array(numbers)
     if not Path(text).exists():
-        raise OptionError(f"weights {str(text)!r} are not 'equal', a list of numbers or a file")
+        known = ", ".join(map(repr, ("equal", *names)))
+        raise OptionError(f"weights {str(text)!r} are not {known}, a list of numbers or a file")
     return _read_weights(Path(text), n_bands, units)
 
 
