@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from segdp.model.storage import load_model, save_model
     from segdp.progress import Progress
     from segdp.simd import instruction_set
+    from segdp.training.extraction import write_features
     from segdp.training.options import TrainOptions
     from segdp.training.trainer import train
 
@@ -65,6 +66,7 @@ _HOMES = {
     "score": "evaluation.scoring",
     "timit": "experiments.timit",
     "train": "training.trainer",
+    "write_features": "training.extraction",
     "write_results": "decoding.output",
 }
 
@@ -101,6 +103,7 @@ __all__ = [
     "score",
     "timit",
     "train",
+    "write_features",
     "write_results",
 ]
 

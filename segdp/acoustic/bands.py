@@ -8,6 +8,7 @@ import numpy as np
 
 from segdp.acoustic.chains import Chains, concatenated_ranges
 from segdp.acoustic.gaussians import Mixtures
+from segdp.acoustic.given import GivenScores
 from segdp.acoustic.network import Network
 from segdp.acoustic.window import FrameScores
 from segdp.errors import OptionError
@@ -21,13 +22,13 @@ class BandModel:
     class_states: np.ndarray  # (n_classes,): the length of each chain; the arrays below hold them end to end
     log_stay: np.ndarray
     log_first_stay: np.ndarray
-    emissions: Mixtures | Network
+    emissions: Mixtures | Network | GivenScores
 
     @property
     def mixtures(self) -> Mixtures:
         """The emissions, for work that only Gaussians can do."""
         if not isinstance(self.emissions, Mixtures):
-            raise OptionError("this needs a model of Gaussian mixtures, not of networks")
+            raise OptionError("this needs a model of Gaussian mixtures, not of networks or given scores")
         return self.emissions
 
     @property
@@ -71,7 +72,9 @@ class FrameScorer:
         keep_features: bool = False,
     ) -> None:
         """``densities``, one for each band, stand in for the bands' own."""
-        emissions: Sequence[Mixtures | Network] = densities or [band.emissions for band in bands]
+        emissions: Sequence[Mixtures | Network | GivenScores] = densities or [
+            band.emissions for band in bands
+        ]
         self._scorers = [each.scorer() for each in emissions]
         self._feature_columns = feature_columns
         self._offsets = np.cumsum([0, *(each.n_states for each in emissions)]).tolist()

@@ -20,16 +20,28 @@ def train(
         Option(
             metavar="PRESET|EDGES",
             help="cerisara, tam-mak, daoudi-2, daoudi-3, bourlard, leave-one-out, full, or edges such as "
-            "0,1000,4000 or 0-1100,1000-4000,full. [default: cerisara]",
+            "0,1000,4000 or 0-1100,1000-4000,full. For a corpus of streams, their names. "
+            "[default: cerisara, or every stream]",
         ),
     ] = None,
     features: Annotated[
         str | None, Option(metavar="mfcc|plp|energies", help="[default: the preset's; energies for networks]")
     ] = None,
     rasta: Annotated[str | None, Option(metavar="log|j", help="Filter the energies along time.")] = None,
+    normalise: Annotated[
+        str | None,
+        Option(
+            metavar="utterance|speaker|none",
+            help="Whose mean to take out. [default: utterance; none for streams]",
+        ),
+    ] = None,
     normalise_variance: Annotated[bool, Option("--normalise-variance", help="As well as the mean.")] = False,
     units: Annotated[
         str | None, Option(metavar="phones|words", help="What is modelled. [default: phones]")
+    ] = None,
+    states: Annotated[
+        str | None,
+        Option(metavar="N[,N...]", help="In a unit: one number, or one a band. [default: 3; words 6]"),
     ] = None,
     order: Annotated[int | None, Option(metavar="1|2", help="Of the Markov chains. [default: 1]")] = None,
     emissions: Annotated[str | None, Option(metavar="gmm|neural", help="[default: gmm]")] = None,
@@ -79,8 +91,10 @@ def train(
         bands=bands,
         features=features,
         rasta=rasta,
+        normalise=normalise,
         normalise_variance=normalise_variance or None,
         units=units,
+        states=_listed(states),
         emissions=emissions,
         network=network,
         epochs=epochs,

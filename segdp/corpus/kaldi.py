@@ -19,11 +19,11 @@ def read_kaldi(wav_scp: Path, *, labels: bool) -> Corpus:
     """One utterance for each segment, or for each recording where there is no segments file."""
     root = wav_scp.parent
     recordings = read_wav_scp(wav_scp)
-    paths = {id: _locate(entry.path, root) for id, entry in recordings.items()}
+    paths = {id: locate(entry.path, root) for id, entry in recordings.items()}
     pieces: dict[str, tuple[str, tuple[float, float] | None]] = {id: (id, None) for id in recordings}
     if (root / "segments").is_file():
         pieces = dict(_read_segments(root / "segments", recordings))
-    speakers = _read_speakers(root / "utt2spk") if (root / "utt2spk").is_file() else {}
+    speakers = read_speakers(root / "utt2spk") if (root / "utt2spk").is_file() else {}
     texts = read_table(root / "text") if labels and (root / "text").is_file() else {}
     if orphans := [id for id in texts if id not in pieces]:
         logger.warning(
@@ -43,7 +43,7 @@ def read_kaldi(wav_scp: Path, *, labels: bool) -> Corpus:
     return Corpus(root, "kaldi", sorted_by_id(utterances))
 
 
-def _locate(name: str, root: Path) -> Path:
+def locate(name: str, root: Path) -> Path:
     """Find a relative path from the data folder, from here, or from the recipe's folder above the data."""
     bases = [root, Path(), *Path(os.path.abspath(root)).parents[:3]]
     spellings = dict.fromkeys([os.path.expanduser(name), name.replace("\\", "/")])
@@ -51,7 +51,7 @@ def _locate(name: str, root: Path) -> Path:
     return next(filter(os.path.exists, candidates), Path(name))
 
 
-def _read_speakers(path: Path) -> dict[str, str]:
+def read_speakers(path: Path) -> dict[str, str]:
     table = read_table(path)
     for id, (number, speaker) in table.items():
         if len(speaker.split()) != 1:

@@ -4,15 +4,17 @@ import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from segdp.corpus import folder, kaldi, librispeech, sphinx, timit
+from segdp.corpus import folder, kaldi, librispeech, sphinx, streams, timit
 from segdp.corpus.ids import with_distinct_ids
 from segdp.corpus.listing import find_recordings, list_files
 from segdp.corpus.utterance import Corpus, Utterance
 from segdp.errors import InputError, SegdpError
+from segdp.formats.feature_scp import is_feature_scp
+from segdp.formats.matrices import MATRIX_SUFFIXES
 
 
 def read_corpus(path: str | os.PathLike[str], *, labels: bool = True) -> Corpus:
-    """Read a corpus in any known layout, a folder of audio, or one audio file.
+    """Read a corpus in any known layout, a folder of audio or of features, or one such file.
 
     With ``labels=False`` no transcript or label file is opened. Audio is opened only to turn label times in
     seconds into samples, and a bad audio file fails when its utterance is read.
@@ -26,7 +28,8 @@ def read_corpus(path: str | os.PathLike[str], *, labels: bool = True) -> Corpus:
     if not corpus.utterances:
         raise InputError(
             f"{path}: holds no utterance; tried the Kaldi (wav.scp), Sphinx (etc/*.fileids), TIMIT and "
-            "LibriSpeech layouts, and plain WAV, SPHERE, FLAC, Ogg or MP3 files"
+            "LibriSpeech layouts, plain WAV, SPHERE, FLAC, Ogg or MP3 files, and features "
+            "(streams.toml, feats.scp, .npy or .htk)"
         )
     return corpus
 
@@ -59,18 +62,29 @@ def read_inputs(
 def _read_file(path: Path, labels: bool) -> Corpus:
     if path.suffix == ".fileids":
         return sphinx.read_sphinx([path], labels=labels)
-    if path.suffix == ".scp":
+    suffix = path.suffix.lower()
+    if suffix == ".toml":
+        return streams.read_manifest(path, labels=labels)
+    if suffix in (".ark", *MATRIX_SUFFIXES) or (suffix == ".scp" and is_feature_scp(path)):
+        return streams.read_stream(path, labels=labels)
+    if suffix == ".scp":
         return kaldi.read_kaldi(path, labels=labels)
     return folder.read_file(path, labels=labels)
 
 
 def _read_folder(root: Path, labels: bool) -> Corpus:
+    if (root / streams.MANIFEST).is_file():
+        return streams.read_manifest(root / streams.MANIFEST, labels=labels)
     if (root / "wav.scp").is_file():
         return kaldi.read_kaldi(root / "wav.scp", labels=labels)
+    if (root / "feats.scp").is_file():
+        return streams.read_stream(root / "feats.scp", labels=labels)
     if file_lists := sphinx.find_file_lists(root):
         return sphinx.read_sphinx(file_lists, labels=labels)
     files = list_files(root)
     recordings = find_recordings(files)
+    if not recordings:
+        return streams.read_stream(root, labels=labels)
     if timit.is_timit(recordings):
         return timit.read_timit(root, recordings, labels=labels)
     if librispeech.is_librispeech(files, recordings):

@@ -58,13 +58,13 @@ def audio_stem(path: Path) -> str:
     return stem if inner_suffix.lower() in AUDIO_SUFFIXES else path.stem
 
 
-def find_recordings(files: Iterable[Path]) -> list[Recording]:
+def find_recordings(files: Iterable[Path], suffixes: tuple[str, ...] = AUDIO_SUFFIXES) -> list[Recording]:
     """Group files into recordings. A sidecar's stem may differ from its audio's in case."""
     audio = defaultdict(list)
     others = defaultdict(list)
     for path in files:
         stem = audio_stem(path)
-        if path.suffix.lower() in AUDIO_SUFFIXES:
+        if path.suffix.lower() in suffixes:
             audio[path.parent, stem].append(path)
         else:
             others[path.parent, stem.lower()].append(path)
@@ -73,7 +73,7 @@ def find_recordings(files: Iterable[Path]) -> list[Recording]:
         # SA1.WAV.wav is a conversion of SA1.WAV, and is readable even where the original is compressed.
         converted = {path.stem for path in paths}
         paths = [path for path in paths if path.name not in converted]
-        first, *copies = sorted(paths, key=lambda path: AUDIO_SUFFIXES.index(path.suffix.lower()))
+        first, *copies = sorted(paths, key=lambda path: suffixes.index(path.suffix.lower()))
         recordings.append(
             Recording(first, stem, _by_suffix(others[folder, stem.lower()], stem), tuple(copies))
         )

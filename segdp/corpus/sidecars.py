@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from segdp.corpus.listing import Recording
-from segdp.corpus.utterance import Label, Utterance, spoken_words
+from segdp.corpus.utterance import STREAM_LABEL_RATE, Label, Utterance, spoken_words
 from segdp.errors import InputError
 from segdp.formats.audio import audio_info
 from segdp.formats.htk_labels import parse_lab
+from segdp.formats.matrices import MATRIX_SUFFIXES
 from segdp.formats.text import finite_number, read_lines, split_fields
 from segdp.formats.textgrid import Interval, read_textgrid
 from segdp.formats.timit_labels import read_timit_labels
@@ -126,20 +127,27 @@ def _from_seconds(phones: list[Interval], words: list[Interval], audio: Path, bl
     """Timed labels in samples. Stretches without a phone get the label `blank`, if there is one."""
     spoken = spoken_words(text for _, _, text in words) or None
     try:
-        info = audio_info(audio)
+        rate, n_samples = _label_clock(audio)
     except InputError:
         return _Labels(spoken)  # The same error names the audio when the utterance is read.
 
     def in_samples(intervals: list[Interval]) -> tuple[Label, ...]:
-        rate = info.sample_rate
         return tuple(Label(text, round(start * rate), round(end * rate)) for start, end, text in intervals)
 
     timed_phones = in_samples(phones)
     if blank and timed_phones:
-        timed_phones = _with_gaps_filled(timed_phones, info.n_samples, blank)
+        timed_phones = _with_gaps_filled(timed_phones, n_samples, blank)
     # Intervals that hold whole sentences say nothing of where each word lies.
     single = all(len(text.split()) == 1 for _, _, text in words)
     return _Labels(spoken, timed_phones, in_samples(words) if single else None)
+
+
+def _label_clock(audio: Path) -> tuple[int, int]:
+    """The rate at which a file's labels count, and its length at that rate, or 0 for a file of features."""
+    if audio.suffix.lower() in MATRIX_SUFFIXES:
+        return STREAM_LABEL_RATE, 0
+    info = audio_info(audio)
+    return info.sample_rate, info.n_samples
 
 
 def _with_gaps_filled(labels: tuple[Label, ...], n_samples: int, text: str) -> tuple[Label, ...]:

@@ -1,14 +1,25 @@
 """The records that every corpus reader yields."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from numbers import Real
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from segdp.errors import InputError, OptionError
 from segdp.formats.audio import read_audio
+from segdp.formats.matrices import Matrix, take_columns
+
+# Features have no samples, so their labels count those of audio at TIMIT's rate.
+STREAM_LABEL_RATE = 16_000
 
 _SENTENCE_MARKS = ("<s>", "</s>")
+
+Values = ArrayLike | str | PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -20,9 +31,60 @@ class Label:
     end: int
 
 
+@dataclass(frozen=True, eq=False)
+class StreamSource:
+    """One utterance's features or frame scores in one stream. ``values`` is None where the stream lacks it."""
+
+    name: str | None
+    values: Matrix | np.ndarray | None = field(repr=False)
+    rate: float | None = None
+    columns: tuple[int, int] | None = None
+
+    @classmethod
+    def of(cls, name: str | None, values: Values, rate: float | None = None) -> "StreamSource":
+        """From an array, or the path of a file that holds one."""
+        if rate is not None and not is_frame_rate(rate):
+            raise OptionError(f"the rate of {name!r} must be frames a second, such as 25, not {rate!r}")
+        rate = None if rate is None else float(rate)
+        if isinstance(values, str | PathLike):
+            return cls(name, Matrix(Path(values)), rate)
+        try:
+            array = np.asarray(values)
+        except (TypeError, ValueError):
+            array = np.array(None)
+        if array.dtype.kind not in "iuf":
+            raise InputError(f"{_called(name)} is not a rectangular array of real numbers")
+        return cls(name, array, rate)
+
+    def read(self) -> tuple[np.ndarray, float | None]:
+        """A row for each frame, and the frame rate if it is stated here, or else by the file."""
+        if self.values is None:
+            raise InputError(f"{_called(self.name)} lacks this utterance")
+        try:
+            values, rate = self.values.read() if isinstance(self.values, Matrix) else (self.values, None)
+            values = values.reshape(-1, 1) if values.ndim < 2 else values
+            return take_columns(values, self.columns) if self.columns else values, self.rate or rate
+        except InputError as error:
+            if self.name is None:
+                raise
+            where = f" in {self.values.path}" if isinstance(self.values, Matrix) else ""
+            raise InputError(f"{_called(self.name)}{where}: {error}") from None
+
+
+def is_frame_rate(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0.01 <= float(value) <= 100_000
+
+
+def _called(name: str | None) -> str:
+    return "the stream" if name is None else f"the stream {name!r}"
+
+
 @dataclass(frozen=True)
 class Utterance:
-    """A recording, or a `span` of one in seconds, with what is known of it. None means not given."""
+    """A recording, or a `span` of one in seconds, with what is known of it. None means not given.
+
+    One with ``streams`` has features or frame scores in place of audio, and ``audio`` is only its name.
+    """
 
     id: str
     audio: Path
@@ -33,9 +95,42 @@ class Utterance:
     span: tuple[float, float] | None = None
     channel: int | None = None
     subset: str | None = None
+    streams: tuple[StreamSource, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def from_streams(
+        cls,
+        id: str,
+        streams: Mapping[str, Values] | Values,
+        *,
+        rates: Mapping[str, float] | float | None = None,
+        speaker: str | None = None,
+        words: str | Sequence[str] | None = None,
+        phones: Iterable[tuple[float, float, str]] = (),
+    ) -> "Utterance":
+        """An utterance of features: an array (n_frames, n_features) or a file, or one for each stream by name.
+
+        ``rates`` are in frames a second: by default 100 in training, and the model's afterwards. ``phones`` are
+        (start, end, label) in seconds.
+        """
+        named: Mapping[Any, Values] = streams if isinstance(streams, Mapping) else {None: streams}
+        if not named:
+            raise InputError(f"{id}: no stream is given")
+        rate_of: Mapping[Any, float | None] = (
+            rates if isinstance(rates, Mapping) else dict.fromkeys(named, rates)
+        )
+        if strays := [name for name in rate_of if name not in named]:
+            raise OptionError(f"{id}: a rate is given for {strays[0]!r}, which is none of its streams")
+        sources = tuple(StreamSource.of(name, values, rate_of.get(name)) for name, values in named.items())
+        spoken = None if words is None else spoken_words([words] if isinstance(words, str) else words)
+        rate = STREAM_LABEL_RATE
+        timed = tuple(Label(text, round(start * rate), round(end * rate)) for start, end, text in phones)
+        return cls(id, Path(id), speaker or id, spoken, timed or None, streams=sources)
 
     def read(self) -> tuple[np.ndarray, int]:
         """The mono float32 samples, and their rate."""
+        if self.streams:
+            raise InputError(f"{self.audio}: holds features, and this needs audio")
         return read_audio(self.audio, channel=self.channel, span=self.span)
 
 
@@ -43,7 +138,7 @@ class Utterance:
 class Corpus:
     """Utterances sorted by id, and the lexicon that comes with them, if any.
 
-    `layout` is "timit", "librispeech", "sphinx", "kaldi", "folder" or "file".
+    `layout` is "timit", "librispeech", "sphinx", "kaldi", "streams", "folder" or "file".
     """
 
     root: Path

@@ -15,11 +15,11 @@ from segdp.decoding import tiers
 from segdp.decoding.confidence import UnitPosteriors
 from segdp.decoding.loops import model_speller
 from segdp.decoding.options import DecodeOptions
-from segdp.decoding.recordings import Recording, for_each, name_of, naming, observe
+from segdp.decoding.recordings import Recording, for_each_observed, name_of, naming, observe
 from segdp.decoding.result import Result
 from segdp.decoding.system import System
 from segdp.errors import InputError, NoPathError, OptionError, SegdpError
-from segdp.frontend.spectra import FRAME_RATE
+from segdp.frontend.features import Observation
 from segdp.language.network import Network, Spelling, transcript_network
 from segdp.language.spelling import Speller, describe_unknown, unknown_words
 from segdp.model.model import FILLER, SILENCE, Model
@@ -28,7 +28,7 @@ from segdp.model.storage import DEFAULT_MODEL, load_model
 _EXACT_CELLS = 2_000_000  # nodes times frames; a larger alignment gets a beam
 _BEAM = 300.0
 _PAUSE_INSIDE_PHONES = -10.0  # or the closure of every stop would be called a pause
-_LONGEST_PHONE = 2 * FRAME_RATE
+_LONGEST_PHONE = 2.0  # seconds
 _LEAST_CONFIDENCE = 0.12
 _NOT_FOR_ALIGNING = ("words", "lm", "lm_scale", "insertion_penalty")
 
@@ -80,7 +80,8 @@ class Aligner:
         words = None if text is None else _split(text)
         if words is not None:
             self._report_unknown([(name_of(audio) or "the text", words)])
-        return self._align(audio, sample_rate, channel, words, _split(phones or ()))
+        seen = observe(self.model.front_end, audio, sample_rate, channel)
+        return self._align(audio, seen, words, _split(phones or ()))
 
     def align_all(
         self,
@@ -117,7 +118,13 @@ class Aligner:
             for word in {word for _, words in transcripts for word in self._speller.lexicon.tokenise(words)}:
                 self._speller.spellings(word)  # names a phone that the model lacks before any work starts
         self._phone_units(sorted({phone for utterance in utterances for phone in phones_of(utterance)}))
-        return for_each(lambda u: self._align(u, None, channel, words_of(u), phones_of(u)), utterances, jobs)
+        return for_each_observed(
+            lambda u, seen: self._align(u, seen, words_of(u), phones_of(u)),
+            self.model.front_end,
+            utterances,
+            jobs,
+            channel,
+        )
 
     @cached_property
     def _speller(self) -> Speller:
@@ -141,20 +148,14 @@ class Aligner:
             logger.warning(describe_unknown(unknown, f"the filler {FILLER!r} stands in"))
 
     def _align(
-        self,
-        audio: Recording,
-        rate: int | None,
-        channel: int | None,
-        words: Sequence[str] | None,
-        phones: Sequence[str],
+        self, audio: Recording, seen: Observation, words: Sequence[str] | None, phones: Sequence[str]
     ) -> Result:
-        seen = observe(self.model.front_end, audio, rate, channel)
-        features = seen.features
+        features, frame_rate = seen.features, self.model.front_end.frame_rate
         with naming(audio):
             network, n_needed = self._phone_network(phones) if words is None else self._word_network(words)
             if n_needed > len(features):
                 raise NoPathError(
-                    f"the transcript needs at least {n_needed / FRAME_RATE:.2f} s, "
+                    f"the transcript needs at least {n_needed / frame_rate:.2f} s, "
                     f"but the recording lasts {seen.duration:.2f} s"
                 )
             options = self.options
@@ -178,6 +179,7 @@ class Aligner:
             phone_tier.with_confidences(per_frame),
             tiers.word_tier(path, network)[0].with_confidences(per_frame),
             seen.duration,
+            frame_rate,
         )
 
     def _word_network(self, words: Sequence[str]) -> tuple[Network, int]:
@@ -235,15 +237,18 @@ class Aligner:
         return units
 
     def _check_plausible(self, name: str, phones: tiers.Tier, confidence: np.ndarray) -> None:
-        durations = np.diff(phones.bounds)
+        frame_rate = self.model.front_end.frame_rate
+        durations = np.diff(phones.bounds) / frame_rate
         is_speech = (phones.units != self.model.silence) & (phones.units != self.model.filler)
         longest = durations[is_speech].max(initial=0)
         if longest > _LONGEST_PHONE:
-            symptom = f"one {self.model.unit_kind[:-1]} lasts {longest / FRAME_RATE:.1f} s"
+            symptom = f"one {self.model.unit_kind[:-1]} lasts {longest:.1f} s"
         elif (mean := confidence.mean(dtype=float)) < _LEAST_CONFIDENCE:
             symptom = f"the mean confidence is only {mean:.2f}"
-        elif (longest := _longest_false_pause(phones, self.model.silence, confidence)) > _LONGEST_PHONE:
-            symptom = f"a pause of {longest / FRAME_RATE:.1f} s does not sound like silence"
+        elif (
+            longest := _longest_false_pause(phones, self.model.silence, confidence) / frame_rate
+        ) > _LONGEST_PHONE:
+            symptom = f"a pause of {longest:.1f} s does not sound like silence"
         else:
             return
         logger.warning("%s: %s; check that the transcript covers the recording", name, symptom)

@@ -19,7 +19,6 @@ from segdp.formats.htk_labels import MLF_HEADER, mlf_entry
 from segdp.formats.kaldi_text import text_line
 from segdp.formats.textgrid import textgrid_text
 from segdp.formats.trn import trn_line
-from segdp.frontend.spectra import FRAME_RATE
 
 Named = Iterable[tuple[str, Result]]
 
@@ -139,7 +138,7 @@ class _Writer:
             ]
 
         def seconds(frame: int) -> float:
-            return result.duration if frame == result.n_frames else frame / FRAME_RATE
+            return result.duration if frame == result.n_frames else frame / result.frame_rate
 
         return {
             name: [(seconds(start), seconds(end), label) for start, end, label in spans]

@@ -16,15 +16,17 @@ class _Span:
     label: str
     start: int
     end: int
+    frame_rate: float = field(default=FRAME_RATE, kw_only=True, repr=False)
+    """Frames a second."""
 
     @property
     def start_time(self) -> float:
         """In seconds."""
-        return self.start / FRAME_RATE
+        return self.start / self.frame_rate
 
     @property
     def end_time(self) -> float:
-        return self.end / FRAME_RATE
+        return self.end / self.frame_rate
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,6 +66,8 @@ class Result:
     _phones: Tier = NO_TIER
     _words: Tier = NO_TIER
     _duration: float | None = None
+    frame_rate: float = FRAME_RATE
+    """Frames a second: 100 for audio, and for streams the fastest one's."""
 
     def __repr__(self) -> str:
         return f"<segdp.Result {' '.join(self.labels)!r}, score {self.score:.2f}>"
@@ -91,7 +95,7 @@ class Result:
     @property
     def duration(self) -> float:
         """The recording's length in seconds, which may run a little past its last frame."""
-        return self._duration or self.n_frames / FRAME_RATE
+        return self._duration or self.n_frames / self.frame_rate
 
     @cached_property
     def segments(self) -> list[Segment]:
@@ -108,6 +112,7 @@ class Result:
                 language,
                 _known(bands),
                 path.states[:, start - first : end - first],
+                frame_rate=self.frame_rate,
             )
             for (label, start, end, unit, _), acoustic, language, bands in zip(
                 self._segments, *scores, strict=True
@@ -117,17 +122,19 @@ class Result:
     @cached_property
     def phones(self) -> list[Interval]:
         """The phones and silences. Inside a syllable or word, their boundaries are the heaviest band's."""
-        return _intervals(self._phones)
+        return _intervals(self._phones, self.frame_rate)
 
     @cached_property
     def words(self) -> list[Interval]:
         """The words, if words were recognised or aligned."""
-        return _intervals(self._words)
+        return _intervals(self._words, self.frame_rate)
 
 
-def _intervals(tier: Tier) -> list[Interval]:
+def _intervals(tier: Tier, frame_rate: float) -> list[Interval]:
     return [
-        Interval(label, start, end, confidence) for label, start, end, unit, confidence in tier if unit >= 0
+        Interval(label, start, end, confidence, frame_rate=frame_rate)
+        for label, start, end, unit, confidence in tier
+        if unit >= 0
     ]
 
 

@@ -1,6 +1,6 @@
 """The search alone, on anyone's frame scores."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,10 +8,13 @@ from numpy.typing import ArrayLike
 from segdp.acoustic.chains import MAX_CHAIN_STATES, Chains
 from segdp.acoustic.joint import RETRAINED
 from segdp.acoustic.window import FrameScores
+from segdp.corpus.utterance import is_frame_rate
 from segdp.decoding.options import check_count
 from segdp.decoding.result import Result
 from segdp.decoding.tiers import Tier
 from segdp.errors import InputError, LimitError, OptionError
+from segdp.frontend.spectra import FRAME_RATE
+from segdp.frontend.streams import repeated_frames
 from segdp.language.graph import unit_loop
 from segdp.recombination.weights import check_weights
 from segdp.search.base import SearchOptions
@@ -37,6 +40,7 @@ def decode_scores(
     transitions: str | None = None,
     log_first_stay: Sequence[ArrayLike] | None = None,
     labels: Sequence[str] | None = None,
+    frame_rates: float | Sequence[float] = FRAME_RATE,
 ) -> Result:
     """Find the best string of units, given each band's frame scores.
 
@@ -65,6 +69,9 @@ def decode_scores(
         Like ``log_stay``, for a state's first frame. It makes the chains second-order.
     labels
         The units' names; by default their numbers.
+    frame_rates
+        Frames a second: one number, or one for each band, in whole ratios. A slow band's frames are repeated,
+        so ``log_stay``, ``max_duration`` and the result's frames are all at the fastest rate.
 
     Raises ``NoPathError`` if no string of units has a finite score.
 
@@ -88,6 +95,8 @@ def decode_scores(
         check_count(name, count)
     bands = _check_bands(log_likelihoods)
     n_bands, n_units = len(bands), bands[0].shape[1]
+    rates = _rates(frame_rates, n_bands)
+    rows = repeated_frames(list(map(len, bands)), rates, [f"log_likelihoods[{b}]" for b in range(n_bands)])
     names = [str(unit) for unit in range(n_units)] if labels is None else list(labels)
     if len(names) != n_units:
         raise InputError(f"{len(names)} labels are given for {n_units} units")
@@ -105,9 +114,9 @@ def decode_scores(
     prepared = prepare_search(
         chains, unit_loop(_loop_scores(log_bigram, n_units)), recombine, search, options
     )
-    path = best_path(prepared, _frame_scores(bands, weights))
+    path = best_path(prepared, _frame_scores(bands, rows, weights))
     tier = Tier(names, path.nodes, path.bounds)
-    return Result(path, tier, tier)
+    return Result(path, tier, tier, frame_rate=max(rates))
 
 
 def _numbers(values: ArrayLike, name: str) -> np.ndarray:
@@ -135,15 +144,22 @@ def _check_bands(log_likelihoods: Sequence[ArrayLike]) -> list[np.ndarray]:
             raise InputError(
                 f"log_likelihoods[{b}] has shape {band.shape}, not (n_frames, n_units, n_states)"
             )
-        for axis, what in enumerate(("frames", "units")):
-            if band.shape[axis] != bands[0].shape[axis]:
-                raise InputError(
-                    f"log_likelihoods[{b}] has {band.shape[axis]} {what}, "
-                    f"but log_likelihoods[0] has {bands[0].shape[axis]}"
-                )
+        if band.shape[1] != bands[0].shape[1]:
+            raise InputError(
+                f"log_likelihoods[{b}] has {band.shape[1]} units, but log_likelihoods[0] has {bands[0].shape[1]}"
+            )
         if band.shape[2] > MAX_CHAIN_STATES:
             raise LimitError(f"log_likelihoods[{b}] has more states than the limit of {MAX_CHAIN_STATES:,}")
     return bands
+
+
+def _rates(frame_rates: float | Sequence[float], n_bands: int) -> list[float]:
+    rates = list(frame_rates) if isinstance(frame_rates, Iterable) else [frame_rates] * n_bands
+    if len(rates) != n_bands or not all(map(is_frame_rate, rates)):
+        raise OptionError(
+            f"frame_rates must be frames a second, one number or {n_bands}; not {frame_rates!r}"
+        )
+    return list(map(float, rates))
 
 
 def _chains(
@@ -192,7 +208,7 @@ def _max_frames(max_duration: int | ArrayLike | None, n_units: int) -> np.ndarra
     return np.broadcast_to(np.minimum(limits.astype(np.uint64), 2**30).astype(np.int64), n_units)
 
 
-def _frame_scores(bands: list[np.ndarray], weights: np.ndarray) -> FrameScores:
+def _frame_scores(bands: list[np.ndarray], rows: list[np.ndarray], weights: np.ndarray) -> FrameScores:
     """The bands side by side, converted and checked a block at a time. A band of weight 0 is not read."""
     offsets = np.cumsum([0, *(band.shape[1] * band.shape[2] for band in bands)]).tolist()
     used = np.flatnonzero(weights.any(axis=1)).tolist()
@@ -200,10 +216,11 @@ def _frame_scores(bands: list[np.ndarray], weights: np.ndarray) -> FrameScores:
     def fill(start: int, end: int, out: np.ndarray) -> None:
         for b in used:
             columns = out[:, offsets[b] : offsets[b + 1]]
+            frames = slice(start, end) if len(bands[b]) == len(rows[b]) else rows[b][start:end]
             with np.errstate(over="ignore"):
-                columns[...] = bands[b][start:end].reshape(end - start, -1)
+                columns[...] = bands[b][frames].reshape(end - start, -1)
             if not columns.max() <= _LARGEST:
-                frame = start + np.argmin((columns <= _LARGEST).all(axis=1))
+                frame = rows[b][start + np.argmin((columns <= _LARGEST).all(axis=1))]
                 raise InputError(f"log_likelihoods[{b}] holds NaN or plus infinity at frame {frame}")
 
-    return FrameScores(len(bands[0]), offsets[-1], fill)
+    return FrameScores(len(rows[0]), offsets[-1], fill)

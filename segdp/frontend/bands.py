@@ -59,6 +59,8 @@ class Band:
         """(n_filters, 3): where each triangular filter rises, peaks and ends, in Hz."""
         low, high = self.ranges[0]
         n_first = round(self.n_filters * (to_mel(high) - to_mel(low)) / self.mels)
+        if self.gap is not None:
+            n_first = min(max(n_first, 1), self.n_filters - 1)  # however narrow, each side is heard
         points = [
             mel_points(*each, n)
             for each, n in zip(self.ranges, (n_first, self.n_filters - n_first), strict=False)

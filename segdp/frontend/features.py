@@ -1,4 +1,4 @@
-"""Each band's features: cepstra or energies, normalised over the utterance, with their deltas."""
+"""Each band's features: cepstra or energies, normalised, with their deltas."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,8 +9,9 @@ from segdp.errors import InputError
 from segdp.formats.audio import resample
 from segdp.frontend.bands import Band, Layout
 from segdp.frontend.cepstra import cosines, plp
+from segdp.frontend.normalisation import Moments, normalise
 from segdp.frontend.projection import project
-from segdp.frontend.spectra import FilterBank
+from segdp.frontend.spectra import FRAME_RATE, FilterBank
 from segdp.frontend.trajectories import deltas, rasta
 
 _QUIET_SHARE = 0.05  # of the frames: those that stand for the recording's background
@@ -24,13 +25,14 @@ class Observation:
     features: np.ndarray
     duration: float  # in seconds
     energies: np.ndarray | None = None  # of the filters
+    label_rate: int = 0  # at which its timed labels count
 
 
 @dataclass(frozen=True)
 class FrontEnd:
     """Turns a recording into features (n_frames, n_dims), with the bands side by side.
 
-    Nothing is carried from one recording to the next, so a file decodes the same alone or in a batch.
+    It keeps nothing from one recording to the next. To normalise by speaker, the caller gives it their moments.
     """
 
     layout: Layout
@@ -38,6 +40,11 @@ class FrontEnd:
     projections: tuple[np.ndarray, ...] = field(default=(), compare=False)  # one a band, if any were learnt
     concatenate: bool = False  # one stream holds all the bands' features
     rasta: str | None = None
+    normalise: str = "utterance"  # or "speaker", or "none"
+
+    @property
+    def frame_rate(self) -> float:
+        return FRAME_RATE
 
     @property
     def bands(self) -> tuple[Band, ...]:
@@ -66,9 +73,11 @@ class FrontEnd:
     def filter_bank(self) -> FilterBank:
         return FilterBank(self.layout)
 
-    def observe(self, samples: np.ndarray, sample_rate: int) -> Observation:
+    def observe(self, samples: np.ndarray, sample_rate: int, speaker: Moments | None = None) -> Observation:
         energies = self.energies(samples, sample_rate)
-        return Observation(self.features_from(energies), len(samples) / sample_rate, energies)
+        return Observation(
+            self.features_from(energies, speaker), len(samples) / sample_rate, energies, sample_rate
+        )
 
     def features(self, samples: np.ndarray, sample_rate: int) -> np.ndarray:
         """The features of mono float32 samples at any rate."""
@@ -80,12 +89,15 @@ class FrontEnd:
             samples = resample(samples, sample_rate, self.layout.sample_rate)
         return self.filter_bank.energies(samples)
 
-    def features_from(self, energies: np.ndarray) -> np.ndarray:
-        statics, sounding = self.statics(energies)
-        statics -= statics[sounding].mean(axis=0, dtype=np.float64).astype(np.float32)
-        if self.normalise_variance:
-            statics /= np.maximum(statics[sounding].std(axis=0), 1e-3)
-        return self.project(self.with_deltas(statics))
+    def features_from(self, energies: np.ndarray, speaker: Moments | None = None) -> np.ndarray:
+        return self.project(self.with_deltas(self.normalised(*self.statics(energies), speaker)))
+
+    def normalised(
+        self, values: np.ndarray, counted: np.ndarray | slice, speaker: Moments | None
+    ) -> np.ndarray:
+        if self.normalise != "none":
+            normalise(values, counted, speaker, variance=self.normalise_variance)
+        return values
 
     def statics(self, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
         """Every band's static features before normalisation, and the frames that are not digital silence."""

@@ -5,11 +5,15 @@ import numpy as np
 from segdp.acoustic.bands import BandModel
 from segdp.acoustic.chains import MAX_CHAIN_STATES
 from segdp.acoustic.gaussians import Mixtures
+from segdp.acoustic.given import GivenScores
 from segdp.acoustic.joint import RETRAINED, JointKind, JointModel, check_size, unit_sizes
 from segdp.acoustic.network import Network
+from segdp.corpus.utterance import is_frame_rate
 from segdp.errors import LimitError
 from segdp.frontend.bands import FEATURES, MAX_BANDS, Layout
+from segdp.frontend.normalisation import SCOPES
 from segdp.frontend.projection import CONTEXT
+from segdp.frontend.streams import StreamFrontEnd, StreamLayout, rate_ratios
 from segdp.frontend.trajectories import RASTA_KINDS
 from segdp.model.model import Model
 from segdp.recombination.weights import check_weights
@@ -17,7 +21,11 @@ from segdp.recombination.weights import check_weights
 
 def check_model(model: Model) -> None:
     n_units, n_loop = len(model.units), len(model.loop_units)
-    _check_layout(model.front_end.layout)
+    if isinstance(model.front_end, StreamFrontEnd):
+        _check_streams(model.front_end.layout)
+    else:
+        _check_layout(model.front_end.layout)
+    _require(model.front_end.normalise in SCOPES, "front end")
     _require(model.front_end.rasta in (None, *RASTA_KINDS), "front end")
     _require(n_loop > 0 and all(isinstance(unit, str) for unit in model.units), "units")
     _require(len(set(model.units)) == n_units and model.unit_kind in ("phones", "words"), "units")
@@ -25,7 +33,9 @@ def check_model(model: Model) -> None:
     _require(_integers(model.max_frames, n_units, 1, 2**30), "maximum durations")
     for columns, hmms in zip(model.front_end.columns, model.bands, strict=True):
         _check_chains(hmms, n_units)
-        if isinstance(hmms.emissions, Network):
+        if isinstance(hmms.emissions, GivenScores):
+            _require(hmms.emissions.n_states == hmms.n_states == columns.stop - columns.start, "streams")
+        elif isinstance(hmms.emissions, Network):
             _check_network(hmms.emissions, hmms.n_states, columns.stop - columns.start)
         else:
             _check_mixtures(hmms.emissions, hmms.n_states, columns.stop - columns.start)
@@ -56,6 +66,19 @@ def _check_layout(layout: Layout) -> None:
         )
         _require(layout.features != "energies" or band.n_cepstra == band.n_filters, "bands")
         _require(1 <= band.n_cepstra <= band.n_filters <= 256, "bands")
+
+
+def _check_streams(layout: StreamLayout) -> None:
+    names = [stream.name for stream in layout.bands]
+    _require(all(isinstance(name, str) for name in names), "streams")
+    _require(1 <= len(set(names)) == len(names) <= MAX_BANDS, "streams")
+    for stream in layout.bands:
+        _require(type(stream.n_dims) is int and stream.n_dims > 0 and is_frame_rate(stream.rate), "streams")
+        _require(len(stream.shift) == len(stream.scale) in (0, stream.n_dims), "streams")
+        _require(
+            np.isfinite([stream.shift, stream.scale]).all() and min(stream.scale, default=1) > 0, "streams"
+        )
+    rate_ratios([stream.rate for stream in layout.bands], names)
 
 
 def _check_chains(band: BandModel, n_units: int) -> None:

@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from segdp.acoustic.bands import BandModel
+from segdp.acoustic.given import GivenScores
 from segdp.acoustic.joint import JointKind, JointModel
 from segdp.errors import InputError
 from segdp.frontend.bands import Band, Layout
 from segdp.frontend.features import FrontEnd
+from segdp.frontend.streams import KINDS, Stream, StreamFrontEnd, StreamLayout
 from segdp.model.archive import read_archive, write_archive
 from segdp.model.checks import check_model
+from segdp.model.description import read_description
 from segdp.model.emissions import emission_arrays, read_emissions, read_mixtures
 from segdp.model.model import Model, Settings
 from segdp.recombination.learnt import Learnt
@@ -29,6 +32,8 @@ _CHAIN_ARRAYS = ("unit_class", "class_states", "log_stay", "log_first_stay")
 def load_model(name: str | PathLike[str] = DEFAULT_MODEL) -> Model:
     """Load a model file, or a bundled model by its name. Loading never runs code.
 
+    A ``.toml`` file describes units and chains alone, for input that is already frame scores.
+
     >>> load_model("en").units[:3]
     ('aa', 'ae', 'ah')
     """
@@ -38,6 +43,8 @@ def load_model(name: str | PathLike[str] = DEFAULT_MODEL) -> Model:
         if str(name) not in bundled:
             raise InputError(f"{name}: no such model file, nor a bundled model ({', '.join(bundled)})")
         path = bundled[str(name)]
+    if path.suffix.lower() == ".toml":
+        return read_description(path)
     return model_from_parts(*read_archive(path), source=path)
 
 
@@ -62,7 +69,8 @@ def model_parts(model: Model) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     arrays |= {f"band{b}.projection": matrix for b, matrix in enumerate(model.front_end.projections)}
     for b, band in enumerate(model.bands):
         arrays |= {f"band{b}.{name}": getattr(band, name) for name in _CHAIN_ARRAYS}
-        arrays |= emission_arrays(band.emissions, f"band{b}")
+        if not isinstance(band.emissions, GivenScores):
+            arrays |= emission_arrays(band.emissions, f"band{b}")
     for j, joint in enumerate(model.joint_models):
         arrays[f"joint{j}.log_transitions"] = joint.log_transitions
         for b, mixtures in enumerate(joint.densities):
@@ -95,7 +103,9 @@ def _build(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Model
     bands = tuple(
         BandModel(
             **{name: arrays[f"band{b}.{name}"] for name in _CHAIN_ARRAYS},
-            emissions=read_emissions(arrays, f"band{b}"),
+            emissions=GivenScores(front_end.bands[b].n_dims)
+            if front_end.layout.features == "scores"
+            else read_emissions(arrays, f"band{b}"),
         )
         for b in range(len(front_end.columns))
     )
@@ -130,11 +140,14 @@ def _joint_model(kind: JointKind, arrays: Mapping[str, np.ndarray], prefix: str,
 
 
 def _front_end(fields: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> FrontEnd:
-    bands = tuple(
-        Band(**{**band, "gap": band.get("gap") and tuple(band["gap"])}) for band in fields["layout"]["bands"]
-    )
+    layout = fields["layout"]
+    bands: list[dict[str, Any]] = [
+        {key: tuple(value) if isinstance(value, list) else value for key, value in band.items()}
+        for band in layout["bands"]
+    ]
     names = [f"band{b}.projection" for b in range(len(bands))]
-    projections = tuple(arrays[name].astype(np.float32) for name in names if name in arrays)
-    return FrontEnd(
-        **{**fields, "projections": projections, "layout": Layout(**{**fields["layout"], "bands": bands})}
-    )
+    fields = {**fields, "projections": tuple(arrays[x].astype(np.float32) for x in names if x in arrays)}
+    if layout.get("features") in KINDS:
+        streams = tuple(Stream(**band) for band in bands)
+        return StreamFrontEnd(**{**fields, "layout": StreamLayout(streams, layout["features"])})
+    return FrontEnd(**{**fields, "layout": Layout(**{**layout, "bands": tuple(Band(**x) for x in bands)})})

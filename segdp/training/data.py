@@ -11,9 +11,9 @@ from typing import IO
 import numpy as np
 
 from segdp.corpus.repair import clip_labels
-from segdp.decoding.recordings import naming
+from segdp.decoding.recordings import name_of, naming, observer
 from segdp.errors import InputError, SegdpError
-from segdp.frontend.features import FrontEnd
+from segdp.frontend.features import FrontEnd, Observation
 from segdp.model.model import FILLER, SILENCE
 from segdp.parallel import ordered_map
 from segdp.progress import Progress
@@ -76,10 +76,11 @@ def prepare_data(
     progress: Progress,
 ) -> TrainingData:
     """Write the examples' features to ``file``, and give each its first segmentation."""
+    observe = observer(front_end, (example.utterance for example in examples), jobs=jobs)
 
     def prepare(example: Example) -> tuple[np.ndarray, np.ndarray, int] | SegdpError:
         try:
-            return _prepare(example, front_end, units, min_frames)
+            return _prepare(example, observe(example.utterance), front_end.frame_rate, units, min_frames)
         except SegdpError as error:
             return error.with_traceback(None)
 
@@ -120,25 +121,22 @@ def prepare_data(
 
 
 def _prepare(
-    example: Example, front_end: FrontEnd, units: Sequence[str], min_frames: np.ndarray
+    example: Example, seen: Observation, frame_rate: float, units: Sequence[str], min_frames: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """An example's features, its first segmentation, and the number of its labels that were clipped."""
-    samples, rate = example.utterance.read()
-    labels, n_clipped = clip_labels(example.timed or (), len(samples), rate, example.utterance.audio)
+    features, rate = seen.features, seen.label_rate
+    labels, n_clipped = clip_labels(
+        example.timed or (), round(seen.duration * rate), rate, name_of(example.utterance) or ""
+    )
     with naming(example.utterance):
-        energies = front_end.energies(samples, rate)
-        features = front_end.features_from(energies)
         if example.timed:
-            return (
-                features,
-                segmentation.from_timed_labels(labels, rate, len(features), units, min_frames),
-                n_clipped,
-            )
-        filler = units.index(FILLER) if FILLER in units else None
-        first = segmentation.flat(
-            example.spellings, energies.sum(axis=1), units.index(SILENCE), filler, min_frames
-        )
-        return features, first, 0
+            first = segmentation.from_timed_labels(labels, rate, len(features), units, min_frames, frame_rate)
+        else:
+            loudness = segmentation.activity(features) if seen.energies is None else seen.energies.sum(axis=1)
+            filler = units.index(FILLER) if FILLER in units else None
+            silence = units.index(SILENCE)
+            first = segmentation.flat(example.spellings, loudness, silence, filler, min_frames, frame_rate)
+    return np.ascontiguousarray(features), first, n_clipped
 
 
 def _shard_ranges(offsets: np.ndarray) -> list[tuple[int, int]]:

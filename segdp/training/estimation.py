@@ -14,7 +14,7 @@ from segdp.acoustic.bands import BandModel
 from segdp.errors import InputError, SegdpError
 from segdp.frontend.bands import parse_layout
 from segdp.frontend.features import FrontEnd
-from segdp.frontend.spectra import FRAME_RATE
+from segdp.frontend.streams import StreamFrontEnd
 from segdp.language.bigram import estimate_bigram
 from segdp.model.model import FILLER, SILENCE, Model
 from segdp.progress import Progress
@@ -46,10 +46,12 @@ class Estimator:
     progress: Progress
     on_failure: Callable[[SegdpError], None]
 
-    @property
-    def n_states(self) -> np.ndarray:
-        n_states = self.options.n_states
-        return np.array([min(n_states, 3) if unit in (SILENCE, FILLER) else n_states for unit in self.units])
+    def n_states(self, front_end: FrontEnd) -> np.ndarray:
+        """(n_bands, n_units)"""
+        counts = self.options.band_states(len(front_end.columns))
+        return np.array(
+            [[min(n, 3) if unit in (SILENCE, FILLER) else n for unit in self.units] for n in counts]
+        )
 
     def gaussian_model(self, examples: Sequence[Example], front_end: FrontEnd) -> Model:
         with self._trained_gaussians(examples, front_end) as (model, _):
@@ -59,10 +61,18 @@ class Estimator:
         """A full-band Gaussian model is trained first, to tell the networks which state each frame is in."""
         from segdp.training.neural.epochs import teacher_states, train_networks
 
-        rate = front_end.layout.sample_rate
-        teacher_front_end = FrontEnd(replace(parse_layout("full", rate), sample_rate=rate))
+        teacher_front_end: FrontEnd
+        if isinstance(front_end, StreamFrontEnd):
+            teacher_front_end = replace(front_end, concatenate=True)
+        else:
+            rate = front_end.layout.sample_rate
+            teacher_front_end = FrontEnd(replace(parse_layout("full", rate), sample_rate=rate))
         teacher_options = replace(
-            self.options, emissions="gmm", lda=True, gaussians=min(self.options.gaussians, _TEACHER_GAUSSIANS)
+            self.options,
+            emissions="gmm",
+            states=self.options.band_states(len(front_end.columns))[0],
+            lda=not teacher_front_end.concatenate,
+            gaussians=min(self.options.gaussians, _TEACHER_GAUSSIANS),
         )
         with replace(self, options=teacher_options)._trained_gaussians(examples, teacher_front_end) as (
             teacher,
@@ -83,10 +93,11 @@ class Estimator:
 
     @contextmanager
     def _data(self, examples: Sequence[Example], front_end: FrontEnd) -> Iterator[TrainingData]:
+        min_frames = self.n_states(front_end).max(axis=0)
         # The system's temporary folder may be held in memory; the checkpoint's is on a disk.
         with tempfile.TemporaryFile(dir=self.checkpoint and self.checkpoint.parent) as file:
             data = prepare_data(
-                examples, front_end, self.units, self.n_states, file, jobs=self.jobs, progress=self.progress
+                examples, front_end, self.units, min_frames, file, jobs=self.jobs, progress=self.progress
             )
             for failure in data.failures:
                 self.on_failure(failure)
@@ -99,7 +110,7 @@ class Estimator:
         """The model, and the shards as it has aligned them. It does only what the checkpoint has left to do."""
         options, checkpoint = self.options, self.checkpoint
         sizes = [columns.stop - columns.start for columns in front_end.columns]
-        kinds = planned_kinds(options, self.n_states.tolist(), sizes)
+        kinds = planned_kinds(options, self.n_states(front_end).max(axis=0).tolist(), sizes)
         with self._data(examples, front_end) as data:
             passes = schedule(
                 options, flat_start=any(e.timed is None for shard in data.shards for e in shard.examples)
@@ -123,19 +134,15 @@ class Estimator:
             yield replace(_with_counts(model, shards), provenance=_provenance(shards, options)), shards
 
     def _flat_model(self, front_end: FrontEnd, data: TrainingData) -> Model:
-        log_stay = np.full(self.n_states.sum(), np.log(_FIRST_STAY))
-        bands = tuple(
-            BandModel(
-                np.arange(len(self.units)),
-                self.n_states,
-                log_stay,
-                log_stay,
-                flat_mixtures(len(log_stay), data.mean[columns], data.variance[columns]),
-            )
-            for columns in front_end.columns
-        )
+        n_states, bands = self.n_states(front_end), []
+        for lengths, columns in zip(n_states, front_end.columns, strict=True):
+            log_stay = np.full(lengths.sum(), np.log(_FIRST_STAY))
+            mixtures = flat_mixtures(len(log_stay), data.mean[columns], data.variance[columns])
+            bands.append(BandModel(np.arange(len(self.units)), lengths, log_stay, log_stay, mixtures))
         log_bigram = estimate_bigram([], len(set(self.units) - {FILLER}))
-        return Model(front_end, self.units, self.options.units, bands, log_bigram, self.n_states)
+        return Model(
+            front_end, self.units, self.options.units, tuple(bands), log_bigram, n_states.max(axis=0)
+        )
 
 
 def _with_counts(model: Model, shards: Sequence[Shard]) -> Model:
@@ -166,6 +173,8 @@ def _provenance(shards: Sequence[Shard], options: TrainOptions) -> dict[str, obj
         "segdp": VERSION,
         "n_utterances": len(utterances),
         "n_speakers": len({utterance.speaker for utterance in utterances}),
-        "hours": round(sum(int(shard.bounds[-1]) for shard in shards) / FRAME_RATE / 3600, 3),
+        "hours": round(
+            sum(int(shard.bounds[-1]) for shard in shards) / shards[0].front_end.frame_rate / 3600, 3
+        ),
         "options": {name: list(x) if isinstance(x, tuple) else x for name, x in asdict(options).items()},
     }

@@ -10,6 +10,7 @@ from segdp.decoding.options import check_count, check_number
 from segdp.errors import LimitError, OptionError
 from segdp.formats.toml import read_toml
 from segdp.frontend.bands import FEATURES
+from segdp.frontend.normalisation import SCOPES
 from segdp.frontend.trajectories import RASTA_KINDS
 
 MAX_GAUSSIANS = 1024
@@ -21,7 +22,8 @@ class TrainOptions:
     """What to train, and how."""
 
     bands: str = "cerisara"
-    """A preset, ranges such as ``0-1100,1000-4000,full``, or edges such as ``0,1000,4000``."""
+    """A preset, ranges such as ``0-1100,1000-4000,full``, or edges such as ``0,1000,4000``. For a
+    corpus of streams, the names of those to use; by default all."""
     features: str | None = None
     """``mfcc``, ``plp``, or the filters' log ``energies``. By default the preset's, and energies for networks."""
     rasta: str | None = None
@@ -30,8 +32,8 @@ class TrainOptions:
     """``phones``, or whole ``words``."""
     order: int = 1
     """2 gives each state one stay probability for its first frame and another for later ones."""
-    states: int | None = None
-    """In each unit's chain: by default 3 for a phone and 6 for a word. Silence has at most 3."""
+    states: int | tuple[int, ...] | None = None
+    """In each unit's chain: one number, or one a band. By default 3 a phone and 6 a word; silence has at most 3."""
     classes: int | None = None
     """Merge the units that a sub-band cannot tell apart, until it has this many models besides silence."""
     emissions: str = "gmm"
@@ -48,8 +50,11 @@ class TrainOptions:
     """The least data for each Gaussian of a mixture that grows."""
     variance_floor: float = 0.02
     """As a share of each feature's variance over the corpus."""
+    normalise: str | None = None
+    """Subtract each ``utterance``'s mean, each ``speaker``'s, or ``none``. By default the utterance's from cepstra,
+    and none from users' own features."""
     normalise_variance: bool = False
-    """Scale each utterance's cepstra to unit variance, as well as subtracting their mean."""
+    """Scale to unit variance, as well as subtracting the mean."""
     lda: bool = False
     """Learn a discriminant projection of each band's features and their neighbours. It costs little to decode."""
     flat_passes: int = 12
@@ -83,6 +88,9 @@ class TrainOptions:
         _check_among("unknown_words", self.unknown_words, ("filler", "skip", "fail"))
         _check_among("features", self.features or "mfcc", FEATURES)
         _check_among("rasta", self.rasta or "log", RASTA_KINDS)
+        _check_among("normalise", self.normalise or "none", SCOPES)
+        if self.normalise == "none" and self.normalise_variance:
+            raise OptionError("--normalise-variance does not go with --normalise none")
         _check_among("emissions", self.emissions, ("gmm", "neural"))
         _check_among("network", self.network, ("tdnn", "mlp"))
         check_number("band_dropout", self.band_dropout, least=0, most=1)
@@ -101,15 +109,24 @@ class TrainOptions:
             "coupled",
         ):
             _check_among(name, getattr(self, name), (True, False))
-        for name in ("states", "classes", "epochs", "gaussians", "flat_passes", "passes", "joint_passes"):
+        for name in ("classes", "epochs", "gaussians", "flat_passes", "passes", "joint_passes"):
             check_count(name, getattr(self, name))
         check_number("frames_per_gaussian", self.frames_per_gaussian, least=1)
         check_number("variance_floor", self.variance_floor, least=1e-6, most=1)
-        if self.gaussians > MAX_GAUSSIANS or self.n_states > MAX_STATES:
+        self._check_states()
+        if self.gaussians > MAX_GAUSSIANS or max(self._states) > MAX_STATES:
             raise LimitError(
                 f"the limits are {MAX_GAUSSIANS} Gaussians a state and {MAX_STATES} states a unit"
             )
         self._check_joint_models()
+
+    def _check_states(self) -> None:
+        if isinstance(self.states, list | tuple):
+            object.__setattr__(self, "states", tuple(self.states))
+        for count in self._states or ("",):
+            check_count("states", "None" if count is None else count)
+        if self.emissions == "neural" and len(set(self._states)) > 1:
+            raise OptionError("--emissions neural needs the same number of --states in every band")
 
     def _check_joint_models(self) -> None:
         for name in ("composite", "transitions"):
@@ -119,6 +136,10 @@ class TrainOptions:
             )
         for limit in self.composite:
             check_count("each limit of composite", "None" if limit is None else limit, least=0)
+            if limit < (least := max(self._states) - min(self._states)):
+                raise OptionError(
+                    f"with these --states the bands end {least} apart, past --composite {limit}"
+                )
         for transitions in self.transitions or (None,):
             _check_among("transitions", transitions, tuple(RETRAINED))
         if not self.composite and (self.retrained_densities or self.transitions != ("retrained",)):
@@ -129,8 +150,18 @@ class TrainOptions:
             )
 
     @property
-    def n_states(self) -> int:
-        return self.states or (6 if self.units == "words" else 3)
+    def _states(self) -> tuple[int, ...]:
+        if self.states is None:
+            return (6 if self.units == "words" else 3,)
+        return self.states if isinstance(self.states, tuple) else (self.states,)
+
+    def band_states(self, n_bands: int) -> tuple[int, ...]:
+        """The length of a unit's chain in each band."""
+        if len(self._states) not in (1, n_bands):
+            raise OptionError(
+                f"--states has {len(self._states)} numbers for {n_bands} bands; give one, or one a band"
+            )
+        return self._states * (n_bands // len(self._states))
 
     @classmethod
     def from_toml(cls, path: str | Path, **overrides: Any) -> "TrainOptions":

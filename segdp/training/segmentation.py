@@ -20,18 +20,24 @@ UNIT, START, END = range(3)
 
 _BEAM = 120.0
 _GAP = -1
+_EDGE_FRAMES = 5
 _PHONES_IN_A_FILLER = 6
 
 
 def from_timed_labels(
-    labels: Sequence[Label], sample_rate: int, n_frames: int, units: Sequence[str], min_frames: np.ndarray
+    labels: Sequence[Label],
+    sample_rate: int,
+    n_frames: int,
+    units: Sequence[str],
+    min_frames: np.ndarray,
+    frame_rate: float = FRAME_RATE,
 ) -> np.ndarray:
     """The labels' own boundaries, moved as little as will give each unit's states a frame each."""
     index = {label: unit for unit, label in enumerate(units)}
     samples = np.array([0, *(edge for label in labels for edge in (label.start, label.end))])
-    bounds = np.append(np.rint(samples * FRAME_RATE / sample_rate).astype(int), n_frames)
+    bounds = np.append(np.rint(samples * frame_rate / sample_rate).astype(int), n_frames)
     string = np.array([_GAP, *(unit for label in labels for unit in (index[label.text], _GAP))])
-    return _fitted(string, bounds, min_frames)
+    return _fitted(string, bounds, min_frames, frame_rate)
 
 
 def flat(
@@ -40,6 +46,7 @@ def flat(
     silence: int,
     filler: int | None,
     min_frames: np.ndarray,
+    frame_rate: float,
 ) -> np.ndarray:
     """Silence at both ends, and the shortest pronunciations spread evenly over the loud frames between."""
     string = np.array([unit for choices in spellings for unit in _shortest(choices, min_frames)])
@@ -49,12 +56,32 @@ def flat(
     shares = np.cumsum([0, *np.where(string == filler, _PHONES_IN_A_FILLER, 1)])
     bounds = frames[shares * (len(frames) - 1) // shares[-1]]
     edge = silence if min_frames[string].sum() + 2 * min_frames[silence] <= len(loudness) else _GAP
-    return _fitted(np.array([edge, *string, edge]), np.array([0, *bounds, len(loudness)]), min_frames)
+    return _fitted(
+        np.array([edge, *string, edge]), np.array([0, *bounds, len(loudness)]), min_frames, frame_rate
+    )
+
+
+def activity(features: np.ndarray) -> np.ndarray:
+    """Stands in for loudness where there is no audio: each frame's distance from the nearer kind of edge.
+
+    Utterances mostly begin and end at rest, whatever was measured.
+    """
+    edges = features[:_EDGE_FRAMES], features[-_EDGE_FRAMES:]
+    distances = [np.square(features - edge.mean(axis=0)).mean(axis=1, dtype=float) for edge in edges]
+    nearer = np.minimum(*distances)
+    return nearer + 0.1 * nearer.mean() + 1e-9
+
+
+def can_share_states(model: Model) -> bool:
+    """Whether the bands can recombine at every state, which takes chains of equal length."""
+    return not np.ptp(model.chains.n_states, axis=1).any()
 
 
 def aligned(model: Model, example: Example, scores: FrameScores, recombine: str) -> tuple[np.ndarray, Path]:
     """The segmentation of the best path through the example's labels, and that path."""
     network = example.network(model.silence)
+    if recombine == "state" and not can_share_states(model):
+        recombine = "phone"
     path = System(model, DecodeOptions(recombine=recombine, beam=_BEAM), network).best_path(scores)
     units = np.array(network.runs)[network.graph.node_unit[path.nodes], 0]
     return np.stack([units, path.bounds[:-1], path.bounds[1:]]).astype(np.int32), path
@@ -65,13 +92,13 @@ def _shortest(choices: Sequence[Spelling], min_frames: np.ndarray) -> list[int]:
     return min(strings, key=lambda string: min_frames[string].sum())
 
 
-def _fitted(string: np.ndarray, bounds: np.ndarray, min_frames: np.ndarray) -> np.ndarray:
+def _fitted(string: np.ndarray, bounds: np.ndarray, min_frames: np.ndarray, frame_rate: float) -> np.ndarray:
     """Stretch the segments that are too short, equally at both ends where there is room."""
     needed = np.cumsum([0, *np.where(string == _GAP, 0, min_frames[string])])
     n_frames = bounds[-1]
     if needed[-1] > n_frames:
         raise NoPathError(
-            f"its labels need at least {needed[-1] / FRAME_RATE:.2f} s, but it lasts {n_frames / FRAME_RATE:.2f} s"
+            f"its labels need at least {needed[-1] / frame_rate:.2f} s, but it lasts {n_frames / frame_rate:.2f} s"
         )
     spare = (bounds - needed).clip(0, n_frames - needed[-1])
     bounds = needed + (np.maximum.accumulate(spare) + np.minimum.accumulate(spare[::-1])[::-1]) // 2

@@ -10,6 +10,7 @@ from segdp.corpus.timit_protocol import is_sa
 from segdp.errors import InputError, SegdpError
 from segdp.formats.audio import audio_info
 from segdp.language.lexicon import Lexicon
+from segdp.training.labels import is_timit
 
 Source = str | PathLike[str] | Iterable[Utterance]
 
@@ -22,7 +23,7 @@ def training_utterances(source: Source) -> tuple[list[Utterance], Path | None]:
         return list(source), None
     corpus = read_corpus(source)
     utterances = [u for u in corpus.utterances if u.subset == "train"] or list(corpus.utterances)
-    if corpus.layout == "timit":
+    if corpus.layout == "timit" or (corpus.layout == "streams" and is_timit(utterances)):
         # Every speaker reads the two SA sentences, so they would bias the phones and the bigram.
         utterances = [u for u in utterances if not is_sa(u)] or utterances
     if len(utterances) < len(corpus.utterances):
@@ -36,10 +37,15 @@ def training_utterances(source: Source) -> tuple[list[Utterance], Path | None]:
 
 def dev_utterances(source: Source, training: Sequence[Utterance]) -> list[Utterance]:
     utterances = list(read_corpus(source).utterances if isinstance(source, str | PathLike) else source)
-    trained_on = {(utterance.audio.resolve(), utterance.span) for utterance in training}
-    if n_shared := sum((utterance.audio.resolve(), utterance.span) in trained_on for utterance in utterances):
+    trained_on = set(map(_origin, training))
+    if n_shared := sum(_origin(utterance) in trained_on for utterance in utterances):
         logger.warning("%d development utterances are also trained on, so their error is too low", n_shared)
     return utterances
+
+
+def _origin(utterance: Utterance) -> tuple[object, ...]:
+    # An archive of features holds many utterances.
+    return utterance.audio.resolve(), utterance.id if utterance.streams else utterance.span
 
 
 def corpus_rate(utterances: Sequence[Utterance]) -> int:

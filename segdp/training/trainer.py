@@ -10,15 +10,16 @@ from pathlib import Path
 from segdp.corpus import Utterance
 from segdp.decoding.options import DecodeOptions
 from segdp.errors import InputError, SegdpError
-from segdp.frontend.bands import parse_layout
-from segdp.frontend.features import FrontEnd
+from segdp.frontend.streams import StreamFrontEnd
 from segdp.language.spelling import Speller
 from segdp.model.model import Model
 from segdp.progress import Progress, no_progress
 from segdp.training.estimation import Estimator
+from segdp.training.front_ends import front_end_for
 from segdp.training.labels import References, examples_of, inventory, references_of
 from segdp.training.options import TrainOptions
-from segdp.training.sources import Source, corpus_rate, dev_utterances, lexicon_for, training_utterances
+from segdp.training.segmentation import can_share_states
+from segdp.training.sources import Source, dev_utterances, lexicon_for, training_utterances
 from segdp.training.tuning import score_dev, tune_settings
 
 logger = logging.getLogger(__name__)
@@ -44,7 +45,8 @@ def train(
     Parameters
     ----------
     corpus
-        A folder in any known layout, or utterances. Where a folder marks a training part, only that is used.
+        A folder in any known layout, or utterances, of audio or of features. Where a folder marks a training
+        part, only that is used.
     lexicon
         Spells the transcripts of utterances that have no timed phones; by default the corpus's own.
     dev
@@ -60,7 +62,9 @@ def train(
     if options.emissions == "neural" and find_spec("torch") is None:
         raise SegdpError('training networks needs PyTorch; install it with: pip install "segdp[neural]"')
     utterances, own_lexicon = training_utterances(corpus)
-    front_end = _front_end(options, corpus_rate(utterances))
+    front_end = front_end_for(utterances, options)
+    if isinstance(front_end, StreamFrontEnd):
+        options = replace(options, bands=",".join(stream.name for stream in front_end.bands))
     spelling = lexicon_for(utterances, lexicon or own_lexicon, options.units)
     units = inventory(utterances, spelling, options)
     speller = Speller(units, spelling)
@@ -84,12 +88,6 @@ def train(
     return _tuned(model, held_out, references, jobs, progress)
 
 
-def _front_end(options: TrainOptions, corpus_rate: int) -> FrontEnd:
-    layout = parse_layout(options.bands, corpus_rate)
-    layout = layout.with_features(options.features, for_networks=options.emissions == "neural")
-    return FrontEnd(layout, options.normalise_variance, concatenate=options.concatenate, rasta=options.rasta)
-
-
 def _dev_references(
     held_out: Sequence[Utterance], units: Sequence[str], task: str, speller: Speller
 ) -> References | None:
@@ -105,7 +103,7 @@ def _tuned(
     model: Model, held_out: Sequence[Utterance], references: References, jobs: int | None, progress: Progress
 ) -> Model:
     dev, rates = score_dev(model, held_out, references, jobs=jobs, progress=progress), {}
-    for level in ("phone", "state") if model.n_bands > 1 else ("phone",):
+    for level in ("phone", "state") if model.n_bands > 1 and can_share_states(model) else ("phone",):
         options = DecodeOptions(recombine=level)
         settings, counts = tune_settings(
             model, options, lambda system: dev.errors(system, jobs), progress=progress

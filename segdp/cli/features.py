@@ -1,0 +1,57 @@
+"""``segdp features``"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import segdp
+from segdp.cli import arguments as shared
+from segdp.cli.console import progress_display, report_failures
+
+
+def features(
+    inputs: shared.Inputs,
+    output: Annotated[
+        Path, Option("-o", "--output", metavar="OUT", help="A folder, or an .npy, .htk, .ark or .scp file.")
+    ],
+    model: Annotated[
+        str | None, Option("-m", "--model", metavar="MODEL", help="Write this model's own features.")
+    ] = None,
+    bands: Annotated[
+        str | None, Option(metavar="PRESET|EDGES", help="As for segdp train. [default: cerisara]")
+    ] = None,
+    features: Annotated[
+        str | None, Option(metavar="mfcc|plp|energies", help="[default: the preset's]")
+    ] = None,
+    rasta: Annotated[str | None, Option(metavar="log|j", help="Filter the energies along time.")] = None,
+    normalise: Annotated[
+        str | None,
+        Option(metavar="utterance|speaker|none", help="Whose mean to take out. [default: utterance]"),
+    ] = None,
+    normalise_variance: Annotated[bool, Option("--normalise-variance", help="As well as the mean.")] = False,
+    format: Annotated[str | None, Option(metavar="npy|htk|ark", help="For a folder. [default: npy]")] = None,
+    channel: shared.Channel = None,
+    jobs: shared.Jobs = None,
+) -> None:
+    """Write the features of recordings.
+
+    A folder gets a stream for each band, with the labels and speakers, ready for segdp train. A file gets the
+    bands side by side.
+    """
+    flags = shared.given(
+        bands=bands,
+        features=features,
+        rasta=rasta,
+        normalise=normalise,
+        normalise_variance=normalise_variance or None,
+    )
+    if model is not None and flags:
+        flag = next(iter(flags)).replace("_", "-")
+        raise segdp.OptionError(f"--{flag} does not go with --model, which has its own features")
+    like = segdp.TrainOptions(**flags) if model is None else model
+    with progress_display() as progress:
+        failures = segdp.write_features(
+            inputs, output, like, format=format, channel=channel, jobs=jobs, progress=progress
+        )
+    report_failures(failures)

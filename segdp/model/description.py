@@ -1,0 +1,77 @@
+"""A model without emissions, from a TOML file: the units and chains for users' own frame scores."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from segdp.acoustic.bands import BandModel
+from segdp.acoustic.chains import MAX_CHAIN_STATES
+from segdp.acoustic.given import GivenScores
+from segdp.corpus.utterance import is_frame_rate
+from segdp.errors import InputError
+from segdp.formats.toml import read_toml
+from segdp.frontend.bands import MAX_BANDS
+from segdp.frontend.spectra import FRAME_RATE
+from segdp.frontend.streams import Stream, StreamFrontEnd, StreamLayout, rate_ratios
+from segdp.model.model import FILLER, Model, Settings
+
+MAX_UNITS = 10_000
+
+_NO_LIMIT = 2**20  # frames: nothing is known of the units' durations
+
+
+def read_description(path: Path) -> Model:
+    """Its defaults are those of ``decode_scores``: equal weights, and any unit after any other at no cost."""
+    tables = read_toml(path)
+    try:
+        return _model(tables)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _model(tables: dict[str, Any]) -> Model:
+    kind = "words" if "words" in tables else "phones"
+    units = tables.pop(kind, None)
+    if not isinstance(units, list) or not all(isinstance(x, str) and x.split() == [x] for x in units):
+        raise InputError('a model of frame scores begins with its units, such as phones = ["a", "b", "sil"]')
+    n_loop = len(set(units) - {FILLER})
+    if len(set(units)) < len(units) or not 1 <= n_loop <= MAX_UNITS:
+        raise InputError(f"the {kind} must all differ, and number from 1 to {MAX_UNITS:,}")
+    if not 1 <= len(tables) <= MAX_BANDS:
+        raise InputError(f"give from 1 to {MAX_BANDS} streams a table each, such as [audio] states = 3")
+    streams, bands = zip(*(_stream(name, table, len(units)) for name, table in tables.items()), strict=True)
+    rate_ratios([stream.rate for stream in streams], [f"the stream {name!r}" for name in tables])
+    settings = Settings((1 / len(bands),) * len(bands), lm_scale=1.0, insertion_penalty=0.0)
+    return Model(
+        StreamFrontEnd(StreamLayout(streams, "scores")),
+        tuple(units),
+        kind,
+        bands,
+        log_bigram=np.zeros((n_loop + 1, n_loop + 1)),
+        max_frames=np.full(len(units), _NO_LIMIT),
+        settings={f"{task}/phone": settings for task in (kind, "words")},
+    )
+
+
+def _stream(name: str, table: Any, n_units: int) -> tuple[Stream, BandModel]:
+    if not isinstance(table, dict) or "states" not in table or table.keys() - {"states", "stay", "rate"}:
+        raise InputError(f"the stream {name!r} must be a table with states, and perhaps stay and rate")
+    states = _one_or_each(table["states"], n_units, (int,))
+    if states is None or not ((states >= 1) & (states <= MAX_CHAIN_STATES)).all() or states.sum() > 2**24:
+        raise InputError(f"the states of {name!r} must be a whole number from 1, or {n_units} of them")
+    n_states = int(states.sum())
+    stay = _one_or_each(table.get("stay", 0.5), n_states, (int, float))
+    if stay is None or not ((stay >= 0) & (stay < 1)).all():
+        raise InputError(f"the stay of {name!r} must be a probability below 1, or {n_states} of them")
+    if not is_frame_rate(rate := table.get("rate", FRAME_RATE)):
+        raise InputError(f"the rate of {name!r} must be frames a second, such as 25")
+    with np.errstate(divide="ignore"):
+        log_stay = np.log(stay)
+    band = BandModel(np.arange(n_units), states, log_stay, log_stay, GivenScores(n_states))
+    return Stream(name, n_states, rate), band
+
+
+def _one_or_each(value: Any, n: int, types: tuple[type, ...]) -> np.ndarray | None:
+    values = value if isinstance(value, list) else [value] * n
+    return np.array(values) if len(values) == n and all(type(x) in types for x in values) else None

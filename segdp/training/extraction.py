@@ -1,0 +1,200 @@
+"""Writes recordings' features to files, as a corpus of streams that training reads."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from os import PathLike
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from segdp.corpus import Utterance, read_inputs
+from segdp.corpus.streams import MANIFEST, PHONES, SPEAKERS, SUBSETS, TEXT
+from segdp.decoding.recordings import for_each, observer
+from segdp.errors import InputError, OptionError, SegdpError
+from segdp.formats.atomic import atomic_write, safe_name
+from segdp.formats.htk_parameters import htk_bytes
+from segdp.formats.kaldi_matrices import kaldi_bytes
+from segdp.formats.kaldi_text import text_line
+from segdp.formats.matrices import MATRIX_SUFFIXES, npy_bytes
+from segdp.frontend.features import FrontEnd, Observation
+from segdp.frontend.spectra import FRAME_RATE
+from segdp.frontend.streams import StreamFrontEnd
+from segdp.model.model import Model
+from segdp.model.storage import load_model
+from segdp.progress import Progress, no_progress
+from segdp.training.front_ends import front_end_for
+from segdp.training.options import TrainOptions
+
+_FORMATS = ("npy", "htk", "ark")
+_FORMAT_OF_SUFFIX = dict.fromkeys(MATRIX_SUFFIXES, "htk") | {".npy": "npy", ".ark": "ark", ".scp": "ark"}
+_MARK = "# Written by segdp features.\n"
+
+Observed = Iterable[tuple[Utterance, Observation]]
+
+
+def write_features(
+    inputs: str | PathLike[str] | Iterable[str | PathLike[str]],
+    output: str | PathLike[str],
+    like: TrainOptions | Model | str | PathLike[str] | None = None,
+    *,
+    format: str | None = None,
+    channel: int | None = None,
+    jobs: int | None = None,
+    progress: Progress = no_progress,
+) -> list[SegdpError]:
+    """Write the features of audio files, folders or corpora. Returns the errors of the inputs that failed.
+
+    Parameters
+    ----------
+    output
+        A folder, which gets a stream for each band and the inputs' labels and speakers. Or a file, with the
+        bands side by side: ``.npy`` or ``.htk`` for one recording, ``.ark``, or ``.scp`` with its ``.ark``.
+    like
+        The model whose features to write, or the training options that describe them.
+    format
+        For a folder: ``npy`` (the default), ``htk`` or ``ark``.
+    """
+    output = Path(output)
+    own_format = None if output.is_dir() else _FORMAT_OF_SUFFIX.get(output.suffix.lower())
+    if format not in ((None, own_format) if own_format else (None, *_FORMATS)):
+        raise OptionError(
+            f"the format for {output} must be {own_format or 'npy, htk or ark'}, not {format!r}"
+        )
+    paths = [inputs] if isinstance(inputs, str | PathLike) else list(inputs)
+    utterances, failures = read_inputs(paths, labels=not own_format)
+    _check_output(output, own_format, paths, len(utterances))
+    if not utterances:
+        return failures
+    front_end = _front_end(like or TrainOptions(), utterances)
+    observe = observer(front_end, utterances, jobs=jobs, channel=channel)
+
+    def observed() -> Observed:
+        n_written = 0
+        for done, (utterance, outcome) in enumerate(for_each(observe, utterances, jobs), 1):
+            progress("features", done, len(utterances))
+            if isinstance(outcome, SegdpError):
+                failures.append(outcome)
+            else:
+                n_written += 1
+                yield utterance, outcome
+        if not n_written:
+            raise failures[-1]  # and so leave an old output as it is
+
+    if own_format:
+        _write_file(output, own_format, observed())
+    else:
+        _write_folder(output, format or "npy", front_end, observed())
+    return failures
+
+
+def _front_end(like: TrainOptions | Model | str | PathLike[str], utterances: Sequence[Utterance]) -> FrontEnd:
+    if made := [utterance for utterance in utterances if utterance.streams]:
+        raise InputError(f"{made[0].audio}: holds features already; give audio")
+    if isinstance(like, TrainOptions):
+        return front_end_for(utterances, like)
+    front_end = (like if isinstance(like, Model) else load_model(like)).front_end
+    if isinstance(front_end, StreamFrontEnd):
+        raise OptionError("this model takes streams, and makes no features of audio")
+    return front_end
+
+
+def _check_output(
+    output: Path, own_format: str | None, inputs: Sequence[str | PathLike[str]], n: int
+) -> None:
+    if own_format in ("npy", "htk") and n > 1:
+        raise OptionError(f"{output} can hold one recording, not {n}; give -o a folder or an .ark")
+    if not output.exists():
+        return
+    if any(os.path.exists(path) and output.samefile(path) for path in inputs):
+        raise OptionError(f"{output} is also an input, and -o would overwrite it")
+    if own_format:
+        return
+    manifest = output / MANIFEST
+    is_ours = manifest.is_file() and manifest.read_bytes().startswith(_MARK.encode())
+    if not is_ours and not (output.is_dir() and all(name[0] == "." for name in os.listdir(output))):
+        raise OptionError(f"{output} holds other data, which might be overwritten; give -o a new folder")
+
+
+def _write_file(output: Path, format: str, observed: Observed) -> None:
+    has_index = output.suffix.lower() == ".scp"
+    path, index = output.with_suffix(".ark") if has_index else output, []
+    with atomic_write(path, "wb") as file:
+        for utterance, seen in observed:
+            if has_index:
+                index.append(_append(file, path, utterance.id, seen.features))
+            else:
+                file.write(_encoded(format, utterance.id, seen.features))
+    if has_index:
+        with atomic_write(output) as file:
+            file.writelines(index)
+
+
+def _write_folder(output: Path, format: str, front_end: FrontEnd, observed: Observed) -> None:
+    """Everything is written aside first, and moved into place once it is all there."""
+    names = [stream.name for stream in StreamFrontEnd.bypassing(front_end).bands]
+    try:
+        output.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".partial", dir=output) as folder:
+            aside = Path(folder)
+            _fill(aside, output, format, dict(zip(names, front_end.columns, strict=True)), observed)
+            for table in (TEXT, SUBSETS, PHONES):
+                (output / table).unlink(missing_ok=True)
+            for path in sorted(filter(Path.is_file, aside.rglob("*")), key=lambda x: x.name == MANIFEST):
+                target = output / path.relative_to(aside)
+                target.parent.mkdir(exist_ok=True)
+                path.replace(target)
+    except OSError as error:
+        raise SegdpError(f"{output}: cannot be written ({error.strerror}); check the free space") from None
+
+
+def _fill(aside: Path, output: Path, format: str, streams: dict[str, slice], observed: Observed) -> None:
+    # An archive is named directly, so that the folder can be moved; its .scp is for Kaldi's tools.
+    suffix = "ark" if format == "ark" else "scp"
+    tables = {MANIFEST: [_MARK, *(f'\n[{x}]\npath = "{x}.{suffix}"\nrate = {FRAME_RATE}\n' for x in streams)]}
+    with ExitStack() as stack:
+        archives = {
+            x: stack.enter_context(open(aside / f"{x}.ark", "wb")) for x in streams if format == "ark"
+        }
+        for utterance, seen in observed:
+            for name, columns in streams.items():
+                id, frames = utterance.id, seen.features[:, columns]
+                if archives:
+                    line = _append(archives[name], output / f"{name}.ark", id, frames)
+                else:
+                    file = f"{name}/{safe_name(id)}.{format}"
+                    (aside / name).mkdir(exist_ok=True)
+                    (aside / file).write_bytes(_encoded(format, id, frames))
+                    line = f"{id} {file}\n"
+                tables.setdefault(f"{name}.scp", []).append(line)
+            for table, line in _table_lines(utterance, seen.label_rate):
+                tables.setdefault(table, []).append(line)
+    for table, lines in tables.items():
+        with atomic_write(aside / table) as text:
+            text.writelines(lines)
+
+
+def _table_lines(utterance: Utterance, label_rate: int) -> Iterator[tuple[str, str]]:
+    yield SPEAKERS, text_line(utterance.id, [utterance.speaker])
+    if utterance.subset:
+        yield SUBSETS, text_line(utterance.id, [utterance.subset])
+    if utterance.words is not None:
+        yield TEXT, text_line(utterance.id, utterance.words)
+    for label in utterance.timed_phones or ():
+        start, length = label.start / label_rate, (label.end - label.start) / label_rate
+        yield PHONES, f"{utterance.id} 1 {start:.7f} {length:.7f} {'_'.join(label.text.split()) or 'sil'}\n"
+
+
+def _encoded(format: str, id: str, frames: np.ndarray) -> bytes:
+    if format == "ark":
+        return f"{id} ".encode() + kaldi_bytes(frames)
+    return npy_bytes(frames) if format == "npy" else htk_bytes(frames, FRAME_RATE)
+
+
+def _append(archive: IO[bytes], path: Path, id: str, frames: np.ndarray) -> str:
+    """Add a matrix to the archive that will be at ``path``, and return its line for an .scp."""
+    offset = archive.tell() + len(id.encode()) + 1
+    archive.write(_encoded("ark", id, frames))
+    return f"{id} {os.path.abspath(path)}:{offset}\n"
