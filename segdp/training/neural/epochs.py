@@ -1,4 +1,4 @@
-"""Trains a network for each band from a Gaussian model's alignment, and re-aligns halfway."""
+"""Trains a network for each band from a Gaussian model's alignment, and re-aligns once on the way."""
 
 import logging
 from collections.abc import Sequence
@@ -9,6 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from segdp.decoding.options import DecodeOptions
+from segdp.decoding.system import System
 from segdp.model.archive import write_archive
 from segdp.model.model import Model
 from segdp.parallel import ordered_map
@@ -19,7 +21,9 @@ from segdp.training.data import Shard, TrainingData
 from segdp.training.neural.augmentation import NO_STATE
 from segdp.training.neural.learner import Learner
 from segdp.training.options import TrainOptions
-from segdp.training.segmentation import UNIT, aligned
+
+_EARLY_SHARE = 0.75  # of the epochs: those before the re-alignment
+_BEAM = 120.0
 
 logger = logging.getLogger(__name__)
 
@@ -34,7 +38,7 @@ def teacher_states(teacher: Model, shard: Shard) -> np.ndarray:
 
 def train_networks(
     teacher: Model,
-    first_states: np.ndarray,
+    states: np.ndarray,
     data: TrainingData,
     options: TrainOptions,
     checkpoint: Path | None,
@@ -42,34 +46,46 @@ def train_networks(
     jobs: int | None,
     progress: Progress,
 ) -> Model:
-    """The teacher's chains and bigram, with a network in each band of ``data`` for emissions."""
+    """The teacher's chains and bigram, with a network in each band of ``data`` for emissions.
+
+    Where there is a full band, it trains alone until the re-alignment, and the others then start from it.
+    Each network has had all the epochs, at a fraction of the cost.
+    """
     front_end, (chains,) = data.shards[0].front_end, teacher.bands
-    is_spectrum = front_end.layout.features == "energies" and front_end.bands[0].n_orders == 1
-    learners = [
-        Learner(columns.stop - columns.start, chains.n_states, options, seed, is_spectrum=is_spectrum)
-        for seed, columns in enumerate(front_end.columns)
-    ]
-    states = np.tile(first_states, (len(learners), 1))
+    bands = range(len(front_end.columns))
+
+    def features_of(band: int) -> np.ndarray:
+        # A chunk may come from anywhere in the corpus, so a band's features are held, at half precision.
+        return np.concatenate(
+            [shard.features()[:, front_end.columns[band]].astype(np.float16) for shard in data.shards]
+        )
+
+    def run_epoch(epoch: int, band: int) -> float:
+        return learners[band].run_epoch(epoch, features_of(band), states)
+
+    def model() -> Model:
+        hmms = tuple(replace(chains, emissions=learner.network(states)) for learner in learners)
+        return replace(teacher, front_end=front_end, bands=hmms, settings={})
+
+    learners = list(
+        ordered_map(
+            lambda b: Learner(front_end, b, features_of(b), chains.n_states, options), bands, jobs=jobs
+        )
+    )
     n_done, fingerprint = 0, f"{data.fingerprint} {options}"
     if checkpoint and (saved := read_checkpoint(checkpoint, fingerprint)):
         n_done, states = saved[0]["n_done"], _restore(learners, saved[1])
 
-    def model() -> Model:
-        bands = (
-            replace(chains, emissions=each.network(row)) for each, row in zip(learners, states, strict=True)
-        )
-        return replace(teacher, front_end=front_end, bands=tuple(bands), settings={})
-
-    def run_epoch(epoch: int, band: int) -> float:
-        # A chunk may come from anywhere, so one band's features are held, at half precision.
-        columns = front_end.columns[band]
-        features = np.concatenate([shard.features()[:, columns].astype(np.float16) for shard in data.shards])
-        return learners[band].run_epoch(epoch, features, states[band])
-
+    leaders = list(bands) if front_end.full_band is None else [front_end.full_band]
+    n_early = int(_EARLY_SHARE * options.epochs)
     for epoch in range(n_done, options.epochs):
-        if epoch == options.epochs // 2 > 0:
-            states = _realigned(model(), data.shards, states, options.keep_boundaries, jobs)
-        losses = list(ordered_map(partial(run_epoch, epoch), range(len(learners)), jobs=jobs))
+        if epoch == n_early > 0:
+            states = _realigned(model(), leaders, data.shards, states, options.keep_boundaries, jobs)
+            followers = [learners[band] for band in bands if band not in leaders]
+            list(ordered_map(lambda follower: follower.imitate(learners[leaders[0]]), followers, jobs=jobs))
+        losses = list(
+            ordered_map(partial(run_epoch, epoch), leaders if epoch < n_early else bands, jobs=jobs)
+        )
         logger.debug("epoch %d of %d: losses %s", epoch + 1, options.epochs, np.round(losses, 3))
         if checkpoint:
             arrays = {f"{b}.{name}": x for b, each in enumerate(learners) for name, x in each.state().items()}
@@ -90,18 +106,27 @@ def _restore(learners: Sequence[Learner], arrays: dict[str, np.ndarray]) -> np.n
 
 
 def _realigned(
-    model: Model, shards: Sequence[Shard], states: np.ndarray, keep_boundaries: bool, jobs: int | None
+    model: Model,
+    bands: list[int],
+    shards: Sequence[Shard],
+    states: np.ndarray,
+    keep_boundaries: bool,
+    jobs: int | None,
 ) -> np.ndarray:
-    """Each band's own states (n_bands, n_frames) under the networks, inside boundaries that all bands share."""
+    """The state at each frame, as the networks of ``bands`` align the examples."""
+    weights = np.isin(np.arange(model.n_bands), bands)
     scorer, states = model.scorer(), states.copy()
 
     def realign(shard: Shard) -> None:
-        features, out = shard.features(), states[:, shard.offsets[0] : shard.offsets[-1]]
+        features, out = shard.features(), states[shard.offsets[0] : shard.offsets[-1]]
         for example, (start, end) in zip(shard.examples, pairwise(shard.bounds), strict=True):
             if not (example.timed and keep_boundaries):
-                segments, path = aligned(model, example, scorer(features[start:end]), "phone")
-                out[:, start:end] = (
-                    np.repeat(model.bands[0].offsets[segments[UNIT]], np.diff(path.bounds)) + path.states
+                network = example.network(model.silence)
+                system = System(model, DecodeOptions(recombine="state", weights=weights, beam=_BEAM), network)
+                path = system.best_path(scorer(features[start:end], bands))
+                units = np.array(network.runs)[network.graph.node_unit[path.nodes], 0]
+                out[start:end] = (
+                    np.repeat(model.bands[0].offsets[units], np.diff(path.bounds)) + path.states[bands[0]]
                 )
 
     list(ordered_map(realign, shards, jobs=jobs))

@@ -4,51 +4,54 @@ import numpy as np
 import torch
 
 from segdp.acoustic.network import Network
+from segdp.frontend.features import FrontEnd
 from segdp.parallel import check_stop
 from segdp.training.neural.augmentation import CHUNK_FRAMES, NO_STATE, draw_chunks
 from segdp.training.neural.torch_network import ARCHITECTURES, TorchNetwork
 from segdp.training.options import TrainOptions
 
-_BATCH_CHUNKS = 12
-_MIN_EPOCH_STEPS = 20
+_BATCH_CHUNKS = 16
+_MIN_EPOCH_STEPS = 10
 _PEAK_RATE = 4e-3
-_WARM_UP = 0.08  # of training; the rate then falls in a straight line to nothing
-_WEIGHT_DECAY = 0.1
+_WARM_UP, _COOL_DOWN = 0.03, 0.7  # the shares of training over which the rate rises from 0 and falls to it
+_WEIGHT_DECAY = 0.08
 _LABEL_SMOOTHING = 0.05
+_PRIOR_POWER = 0.5  # dividing by the whole prior favours rare phones too much
 
 
 class Learner:
-    """A network and its optimiser. All its randomness follows from ``seed`` and the epoch."""
+    """One band's network and its optimiser. All its randomness follows from the band and the epoch."""
 
     def __init__(
-        self, n_dims: int, n_states: int, options: TrainOptions, seed: int, *, is_spectrum: bool
+        self, front_end: FrontEnd, band: int, features: np.ndarray, n_states: int, options: TrainOptions
     ) -> None:
-        self._options, self._seed, self._is_spectrum, self._n_states = options, seed, is_spectrum, n_states
-        self._network = TorchNetwork(
-            n_dims, n_states, ARCHITECTURES[options.network], np.random.default_rng(seed)
-        )
+        """``features`` are the band's own, over the whole corpus."""
+        self._band, self._n_states, self._n_epochs = band, n_states, options.epochs
+        self._is_spectrum = front_end.layout.features == "energies" and not front_end.concatenate
+        self._dropout = 0.0 if band == front_end.full_band else options.band_dropout
+        self._windows = ARCHITECTURES[options.network].sample_windows(features)
+        self._network = TorchNetwork(self._windows, n_states, ARCHITECTURES[options.network], seed=band)
         self._optimiser = torch.optim.AdamW(
             self._network.parameters(), betas=(0.9, 0.98), weight_decay=_WEIGHT_DECAY, fused=True
         )
 
+    def imitate(self, other: "Learner") -> None:
+        """Start from what another band's network has learnt."""
+        self._network.imitate(other._network, other._windows, self._windows)
+
     def run_epoch(self, epoch: int, features: np.ndarray, states: np.ndarray) -> float:
         """Learn from as many frames as there are. Returns the mean loss."""
         torch.set_num_threads(1)  # the bands are the parallel work, and sums then come in one order
-        rng, total = np.random.default_rng([self._seed, epoch]), 0.0
+        rng, total = np.random.default_rng([self._band, epoch]), 0.0
         n_steps = max(len(features) // (_BATCH_CHUNKS * CHUNK_FRAMES), _MIN_EPOCH_STEPS)
         for step in range(n_steps):
             check_stop()
-            done = (epoch + (step + 0.5) / n_steps) / self._options.epochs
+            done = (epoch + (step + 0.5) / n_steps) / self._n_epochs
             self._optimiser.param_groups[0]["lr"] = _PEAK_RATE * min(
-                done / _WARM_UP, (1 - done) / (1 - _WARM_UP)
+                done / _WARM_UP, 1, (1 - done) / _COOL_DOWN
             )
             chunks, targets = draw_chunks(
-                features,
-                states,
-                _BATCH_CHUNKS,
-                rng,
-                is_spectrum=self._is_spectrum,
-                dropout=self._options.band_dropout,
+                features, states, _BATCH_CHUNKS, rng, is_spectrum=self._is_spectrum, dropout=self._dropout
             )
             loss = (
                 torch.nn.functional.cross_entropy(
@@ -70,7 +73,7 @@ class Learner:
         """The network as it stands. Its priors are those of the smoothed targets that it has learnt."""
         counts = np.bincount(states[states != NO_STATE], minlength=self._n_states)
         priors = (1 - _LABEL_SMOOTHING) * counts / counts.sum() + _LABEL_SMOOTHING / self._n_states
-        return self._network.exported(np.log(priors))
+        return self._network.exported(_PRIOR_POWER * np.log(priors))
 
     def state(self) -> dict[str, np.ndarray]:
         """All that ``restore`` needs to go on exactly from here."""

@@ -1,4 +1,7 @@
-"""The network of ``acoustic.network`` in PyTorch, with batch normalisation that is folded away afterwards."""
+"""The network of ``acoustic.network`` in PyTorch.
+
+Whitened inputs and batch normalisation make it learn faster. Both are folded into the weights afterwards.
+"""
 
 from dataclasses import dataclass
 
@@ -8,6 +11,9 @@ from torch import nn
 
 from segdp.acoustic.network import Network
 
+_WHITENING_FLOOR = 0.03  # of the mean variance; weaker directions are mostly noise, and are not blown up
+_SAMPLE_WINDOWS = 30_000
+
 
 @dataclass(frozen=True)
 class Architecture:
@@ -16,10 +22,16 @@ class Architecture:
     stride: int
     dilations: tuple[int, ...]  # of the hidden layers after the first, which have three taps each
 
+    def sample_windows(self, features: np.ndarray) -> np.ndarray:
+        """Inputs of the first layer from all over a corpus, (n_windows, n_first_taps * n_dims)."""
+        starts = np.arange(0, len(features), 1 + len(features) // _SAMPLE_WINDOWS)
+        frames = (starts[:, None] + np.arange(self.n_first_taps)) % len(features)
+        return features[frames].reshape(len(starts), -1).astype(np.float64)
+
 
 ARCHITECTURES = {
     # It sees 0.6 s. Working at a third of the frame rate buys three times the parameters for the time.
-    "tdnn": Architecture(n_hidden=192, n_first_taps=7, stride=3, dilations=(1, 1, 2, 2, 3)),
+    "tdnn": Architecture(n_hidden=224, n_first_taps=7, stride=3, dilations=(1, 1, 2, 2, 3)),
     # Bourlard and Dupont's: one hidden layer over nine frames.
     "mlp": Architecture(n_hidden=500, n_first_taps=9, stride=1, dilations=()),
 }
@@ -31,55 +43,81 @@ class TorchNetwork(nn.Module):
     Beyond a chunk's ends the layers see zeros, where in decoding they see the rest of the utterance.
     """
 
-    def __init__(
-        self, n_dims: int, n_states: int, architecture: Architecture, rng: np.random.Generator
-    ) -> None:
+    whitening: torch.Tensor
+
+    def __init__(self, windows: np.ndarray, n_states: int, architecture: Architecture, seed: int) -> None:
+        """``windows`` is a sample of the first layer's inputs."""
         super().__init__()
         self.architecture = architecture
-        n_hidden, n_later = architecture.n_hidden, len(architecture.dilations)
-        sizes = [architecture.n_first_taps * n_dims, *[3 * n_hidden] * n_later]
-        self.hidden = nn.ParameterList([_random(rng, size, n_hidden) for size in sizes])
-        self.norms = nn.ModuleList([nn.BatchNorm1d(n_hidden) for _ in sizes])
-        self.output = _random(rng, n_hidden, architecture.stride * n_states)
+        variances, axes = np.linalg.eigh(windows.T @ windows / len(windows))
+        whitening = axes / np.sqrt(variances + _WHITENING_FLOOR * variances.mean() + 1e-9) @ axes.T
+        self.register_buffer("whitening", torch.tensor(whitening, dtype=torch.float32))
+
+        rng, n_hidden = np.random.default_rng(seed), architecture.n_hidden
+
+        def random(n_inputs: int, *shape: int) -> nn.Parameter:
+            return nn.Parameter(
+                torch.tensor(rng.uniform(-1, 1, shape) / np.sqrt(n_inputs), dtype=torch.float32)
+            )
+
+        self.first = random(len(whitening), len(whitening), n_hidden)
+        self.hidden = nn.ParameterList(
+            random(3 * n_hidden, n_hidden, 1, 3, n_hidden) for _ in architecture.dilations
+        )
+        self.norms = nn.ModuleList(nn.BatchNorm1d(n_hidden) for _ in range(1 + len(self.hidden)))
+        self.output = random(n_hidden, n_hidden, architecture.stride * n_states)
         self.output_bias = nn.Parameter(torch.zeros(architecture.stride * n_states))
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
         n_taps, stride = self.architecture.n_first_taps, self.architecture.stride
         padded = nn.functional.pad(features, (0, 0, n_taps // 2 - stride // 2, n_taps // 2))
         windows = padded.unfold(1, n_taps, stride)[:, : features.shape[1] // stride]
-        x = self._layer(0, windows.transpose(2, 3).flatten(2))
-        for layer, dilation in enumerate(self.architecture.dilations, 1):
-            padded = nn.functional.pad(x, (0, 0, dilation, dilation))
-            x = x + self._layer(
-                layer, torch.cat([padded[:, : -2 * dilation], x, padded[:, 2 * dilation :]], dim=2)
+        x = self._activation(0, windows.transpose(2, 3).flatten(2) @ (self.whitening @ self.first))
+        for layer, (weight, dilation) in enumerate(
+            zip(self.hidden, self.architecture.dilations, strict=True), 1
+        ):
+            # As an image one pixel high with its channels last, which is the fastest convolution on a CPU.
+            image = nn.functional.conv2d(
+                x[:, None].permute(0, 3, 1, 2),
+                weight.permute(0, 3, 1, 2),
+                padding=(0, dilation),
+                dilation=(1, dilation),
             )
+            x = x + self._activation(layer, image.permute(0, 2, 3, 1)[:, 0])
         return (x @ self.output + self.output_bias).reshape(*features.shape[:2], -1)
 
-    def _layer(self, layer: int, inputs: torch.Tensor) -> torch.Tensor:
-        return (
-            self.norms[layer](inputs.flatten(0, 1) @ self.hidden[layer])
-            .relu_()
-            .unflatten(0, inputs.shape[:2])
+    def _activation(self, layer: int, sums: torch.Tensor) -> torch.Tensor:
+        return self.norms[layer](sums.flatten(0, 1)).relu_().unflatten(0, sums.shape[:2])
+
+    @torch.no_grad()
+    def imitate(self, other: "TorchNetwork", other_windows: np.ndarray, windows: np.ndarray) -> None:
+        """Become another band's network, with a first layer that predicts its sums from this band's inputs."""
+        state = {
+            name: tensor for name, tensor in other.state_dict().items() if name not in ("whitening", "first")
+        }
+        self.load_state_dict(state, strict=False)
+        inputs, sums = (
+            windows @ self.whitening.numpy(),
+            other_windows @ (other.whitening @ other.first).numpy(),
         )
+        ridge = _WHITENING_FLOOR * len(inputs) * np.eye(inputs.shape[1])
+        self.first.copy_(torch.from_numpy(np.linalg.solve(inputs.T @ inputs + ridge, inputs.T @ sums)))
 
     def exported(self, log_priors: np.ndarray) -> Network:
-        """The same function for NumPy. Half precision halves the model file, and changes no decision that matters."""
+        """The same function for NumPy, with the weights in half precision to halve the model file."""
         state = {name: tensor.numpy().astype(np.float64) for name, tensor in self.state_dict().items()}
+        first = (state["whitening"] @ state["first"]).reshape(
+            self.architecture.n_first_taps, -1, len(state["output"])
+        )
+        later = [state[f"hidden.{i}"][:, 0].transpose(1, 2, 0) for i in range(len(self.hidden))]
         weights, biases = [], []
-        for layer, n_taps in enumerate(
-            [self.architecture.n_first_taps, *[3] * len(self.architecture.dilations)]
-        ):
+        for layer, weight in enumerate([first, *later]):
             scale = state[f"norms.{layer}.weight"] / np.sqrt(state[f"norms.{layer}.running_var"] + 1e-5)
-            weights.append((state[f"hidden.{layer}"] * scale).reshape(n_taps, -1, len(scale)))
+            weights.append(weight * scale)
             biases.append(state[f"norms.{layer}.bias"] - scale * state[f"norms.{layer}.running_mean"])
         return Network(
-            tuple(weight.astype(np.float16) for weight in (*weights, state["output"][None])),
+            tuple(np.ascontiguousarray(weight, np.float16) for weight in (*weights, state["output"][None])),
             tuple(bias.astype(np.float32) for bias in (*biases, state["output_bias"])),
             np.array([1, *self.architecture.dilations, 1]),
             log_priors.astype(np.float32),
         )
-
-
-def _random(rng: np.random.Generator, n_inputs: int, n_outputs: int) -> nn.Parameter:
-    values = rng.uniform(-1, 1, (n_inputs, n_outputs)) / np.sqrt(n_inputs)
-    return nn.Parameter(torch.from_numpy(values.astype(np.float32)))
