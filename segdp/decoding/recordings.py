@@ -130,17 +130,18 @@ def _streams_of(
     front_end: FrontEnd, audio: Recording, sample_rate: int | None, channel: int | None
 ) -> tuple[StreamSource, ...] | None:
     """The streams that a recording consists of, or None if it is audio."""
-    if isinstance(audio, Utterance):
-        sources = audio.streams or None
+    takes_streams, sources = isinstance(front_end, StreamFrontEnd), None
+    if isinstance(audio, Utterance) and audio.streams:
+        sources = audio.streams
     elif isinstance(audio, Mapping):
         sources = tuple(StreamSource.of(name, values) for name, values in audio.items())
-    elif isinstance(audio, str | PathLike):
-        is_matrix = isinstance(front_end, StreamFrontEnd) or Path(audio).suffix.lower() in MATRIX_SUFFIXES
-        is_audio = Path(audio).suffix.lower() in AUDIO_SUFFIXES
-        sources = (StreamSource.of(None, audio),) if is_matrix and not is_audio else None
-    else:
-        is_matrix = isinstance(front_end, StreamFrontEnd) and sample_rate is None
-        sources = (StreamSource.of(None, audio),) if is_matrix else None
+    elif isinstance(audio, Utterance | str | PathLike):
+        path = audio.audio if isinstance(audio, Utterance) else Path(audio)
+        suffix = path.suffix.lower()
+        if suffix in MATRIX_SUFFIXES or (takes_streams and suffix not in AUDIO_SUFFIXES):
+            sources = (StreamSource.of(None, path),)
+    elif takes_streams and sample_rate is None:
+        sources = (StreamSource.of(None, audio),)
     if sources is not None and (sample_rate is not None or channel is not None):
         raise OptionError("a sample rate or a channel goes with audio, not with features")
     return sources

@@ -169,21 +169,24 @@ def _fill(aside: Path, output: Path, format: str, streams: dict[str, slice], obs
                     (aside / file).write_bytes(_encoded(format, id, frames))
                     line = f"{id} {file}\n"
                 tables.setdefault(f"{name}.scp", []).append(line)
-            for table, line in _table_lines(utterance, seen.label_rate):
+            for table, line in _table_lines(utterance, seen):
                 tables.setdefault(table, []).append(line)
     for table, lines in tables.items():
         with atomic_write(aside / table) as text:
             text.writelines(lines)
 
 
-def _table_lines(utterance: Utterance, label_rate: int) -> Iterator[tuple[str, str]]:
+def _table_lines(utterance: Utterance, seen: Observation) -> Iterator[tuple[str, str]]:
     yield SPEAKERS, text_line(utterance.id, [utterance.speaker])
     if utterance.subset:
         yield SUBSETS, text_line(utterance.id, [utterance.subset])
     if utterance.words is not None:
         yield TEXT, text_line(utterance.id, utterance.words)
+    last = len(seen.features) / FRAME_RATE
     for label in utterance.timed_phones or ():
-        start, length = label.start / label_rate, (label.end - label.start) / label_rate
+        start, end = label.start / seen.label_rate, label.end / seen.label_rate
+        # The audio's last samples may not fill a frame, which is no fault of the labels.
+        length = (last if start < last < end <= seen.duration else end) - start
         yield PHONES, f"{utterance.id} 1 {start:.7f} {length:.7f} {'_'.join(label.text.split()) or 'sil'}\n"
 
 
