@@ -1,0 +1,1 @@
+"""The bundled models, each beside its card."""
