@@ -31,7 +31,9 @@ if TYPE_CHECKING:
     from segdp.simd import instruction_set
     from segdp.training.extraction import write_features
     from segdp.training.options import TrainOptions
+    from segdp.training.retuning import tune
     from segdp.training.trainer import train
+    from segdp.training.tune_options import TuneOptions
 
 # A name's module is imported on first use, so that decoding never waits for SciPy or Matplotlib.
 _HOMES = {
@@ -54,6 +56,7 @@ _HOMES = {
     "SegdpError": "errors",
     "Segment": "decoding.result",
     "TrainOptions": "training.options",
+    "TuneOptions": "training.tune_options",
     "Utterance": "corpus",
     "compare": "experiments.comparison",
     "decode_scores": "decoding.scores",
@@ -66,6 +69,7 @@ _HOMES = {
     "score": "evaluation.scoring",
     "timit": "experiments.timit",
     "train": "training.trainer",
+    "tune": "training.retuning",
     "write_features": "training.extraction",
     "write_results": "decoding.output",
 }
@@ -90,6 +94,7 @@ __all__ = [
     "SegdpError",
     "Segment",
     "TrainOptions",
+    "TuneOptions",
     "Utterance",
     "__version__",
     "compare",
@@ -103,6 +108,7 @@ __all__ = [
     "score",
     "timit",
     "train",
+    "tune",
     "write_features",
     "write_results",
 ]

@@ -33,8 +33,30 @@ Recombine = Annotated[
 ]
 Weights = Annotated[
     str | None,
-    typer.Option(metavar="W1,W2,...|equal|FILE", help="Band weights, which are scaled to sum to 1."),
+    typer.Option(
+        metavar="W1,W2,...|equal|auto|tuned|NAME|FILE",
+        help="Band weights, scaled to sum to 1. auto follows the noise; NAME is a set from segdp tune.",
+    ),
 ]
+Search = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME",
+        help="exact, hybrid, two-level, level-building, composite or coupled. [default: exact]",
+    ),
+]
+MaxDuration = Annotated[
+    str | None,
+    typer.Option(metavar="FRAMES|auto", help="The longest segment; auto is each phone's own limit."),
+]
+MaxAsync = Annotated[
+    int | None,
+    typer.Option(metavar="L", help="Composite: the bands stay within L states. [default: no limit]"),
+]
+LanguageModel = Annotated[
+    Path | None, typer.Option(metavar="ARPA", help="A bigram over the phones, or the words.")
+]
+Words = Annotated[bool, typer.Option("--words", help="Recognise the words of a lexicon.")]
 FullBandWeight = Annotated[
     float | None, typer.Option(metavar="A", help="The full band's weight; the sub-bands share the rest.")
 ]
@@ -54,6 +76,11 @@ DEFAULT_MODEL = "en"
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user gave, so that the library's defaults serve for the rest."""
     return {name: value for name, value in options.items() if value is not None}
+
+
+def frames_or_auto(text: str | None) -> int | str | None:
+    """A maximum duration as a number, where it is one. The options refuse what is wrong."""
+    return int(text) if text and text.isdecimal() else text
 
 
 def check_output(output: Path | None, inputs: Iterable[str | Path | None]) -> None:

@@ -1,6 +1,5 @@
 """``segdp decode``"""
 
-from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -25,24 +24,14 @@ def decode(
     tier: shared.Tier = None,
     states: shared.States = False,
     recombine: shared.Recombine = None,
-    search: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="exact, hybrid, two-level, level-building, composite or coupled. [default: exact]",
-        ),
-    ] = None,
-    max_duration: Annotated[
-        str | None, Option(metavar="FRAMES|auto", help="The longest segment; auto is each phone's own limit.")
-    ] = None,
+    search: shared.Search = None,
+    max_duration: shared.MaxDuration = None,
     paths_per_frame: Annotated[
         int | None, Option(metavar="N", help="Extend only the N best paths that end at each frame.")
     ] = None,
     length: Annotated[int | None, Option(metavar="N", help="Level building: exactly N segments.")] = None,
     max_length: Annotated[int | None, Option(metavar="N", help="Level building: at most N segments.")] = None,
-    max_async: Annotated[
-        int | None, Option(metavar="L", help="Composite: the bands stay within L states. [default: no limit]")
-    ] = None,
+    max_async: shared.MaxAsync = None,
     transitions: Annotated[
         str | None,
         Option(
@@ -56,14 +45,20 @@ def decode(
     beam: shared.Beam = None,
     weights: shared.Weights = None,
     full_band_weight: shared.FullBandWeight = None,
+    rule: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="Joins the bands: linear, sum, frame-mlp or segment-mlp. [default: linear]"
+        ),
+    ] = None,
     lm_scale: Annotated[
         float | None, Option(metavar="S", help="Multiplies the bigram's log probabilities.")
     ] = None,
     insertion_penalty: Annotated[
         float | None, Option(metavar="P", help="Added to the score for each label: lower gives fewer.")
     ] = None,
-    lm: Annotated[Path | None, Option(metavar="ARPA", help="A bigram over the phones, or the words.")] = None,
-    words: Annotated[bool, Option("--words", help="Recognise the words of a lexicon.")] = False,
+    lm: shared.LanguageModel = None,
+    words: shared.Words = False,
     lexicon: shared.Lexicon = None,
     nbest: Annotated[
         int | None, Option(min=1, metavar="N", help="The N best distinct strings, as ID-1, ID-2 and so on.")
@@ -78,7 +73,7 @@ def decode(
     options = given(
         recombine=recombine,
         search=search,
-        max_duration=int(max_duration) if max_duration and max_duration.isdecimal() else max_duration,
+        max_duration=shared.frames_or_auto(max_duration),
         paths_per_frame=paths_per_frame,
         length=length,
         max_length=max_length,
@@ -88,6 +83,7 @@ def decode(
         beam=beam,
         weights=weights,
         full_band_weight=full_band_weight,
+        rule=rule,
         lm_scale=lm_scale,
         insertion_penalty=insertion_penalty,
         lm=lm,

@@ -29,7 +29,9 @@ def info(
     _print_records(facts["bands"])
     _print_records(facts["joint_models"])
     _print_records([{"tuned for": key, **settings} for key, settings in facts["settings"].items()])
-    print()
+    _print_records(facts["weight_sets"])
+    _print_records(facts["rule_networks"])
+    print(f"\ndefault weights: {facts['default_weights']}\n")
     for key, value in facts["training"].items():
         _print_wrapped(f"{_heading(key)}: {_shown(value)}")
 

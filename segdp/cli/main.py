@@ -13,7 +13,7 @@ import segdp
 from segdp.cli.console import logging_to_stderr, print_error
 
 # The command NAME is the function NAME in segdp/cli/NAME.py.
-COMMANDS = ("decode", "align", "train", "score", "info", "mix", "features", "compare", "timit", "plot")
+COMMANDS = ("decode", "align", "train", "tune", "score", "info", "mix", "features", "compare", "timit", "plot")
 
 FAILED = 1
 WRONG_CALL = 2

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -10,13 +10,16 @@ import numpy as np
 from segdp.acoustic.window import FrameScores
 from segdp.corpus import Utterance
 from segdp.decoding.options import DecodeOptions
-from segdp.decoding.recordings import for_each, observe
+from segdp.decoding.recordings import AudioReader, for_each, observer
 from segdp.decoding.system import System
+from segdp.decoding.weighting import settings_for
 from segdp.errors import InputError, NoPathError, SegdpError
 from segdp.evaluation.error_rates import ErrorCounts, count_errors
 from segdp.model.model import Model, Settings
 from segdp.parallel import ordered_map
 from segdp.progress import Progress, no_progress
+from segdp.recombination.rules import MLP_RULES
+from segdp.recombination.weights import full_band_weights
 from segdp.training.labels import References
 
 MAX_DEV_BYTES = 2**30  # of frame scores, which are kept for every trial to share
@@ -41,7 +44,10 @@ class DevSet:
                 labels = system.decode(self.scores[name]).labels
             except NoPathError:
                 labels = []
-            return count_errors(self.references.labels[name], self.references.fold(labels))
+            spoken, heard = self.references.labels[name], self.references.fold(labels)
+            if system.task == "words":  # a language model may spell them in another case
+                spoken, heard = tuple(map(str.casefold, spoken)), tuple(map(str.casefold, heard))
+            return count_errors(spoken, heard)
 
         return sum(ordered_map(count, self.scores, jobs=jobs), ErrorCounts(0, 0, 0, 0))
 
@@ -52,13 +58,17 @@ def score_dev(
     references: References,
     *,
     jobs: int | None,
-    progress: Progress,
+    progress: Progress = no_progress,
+    read: AudioReader | None = None,
 ) -> DevSet:
-    """Score the utterances that have references, up to ``MAX_DEV_BYTES``, taking the speakers in turn."""
-    scorer = model.scorer()
+    """Score the utterances that have references, up to ``MAX_DEV_BYTES``, taking the speakers in turn.
+
+    ``read`` gives an utterance's samples and their rate, if they are not to be taken as they are stored.
+    """
+    scorer, observe = model.scorer(), observer(model.front_end, utterances, jobs=jobs, read=read)
 
     def scored(utterance: Utterance) -> FrameScores:
-        seen = observe(model.front_end, utterance)
+        seen = observe(utterance)
         return FrameScores.from_array(scorer(seen.features).to_array(), seen.energies)
 
     usable = _speakers_in_turn([utterance for utterance in utterances if utterance.id in references.labels])
@@ -98,34 +108,37 @@ def tune_settings(
     first = System(model, options)
     full_band = model.front_end.full_band
     has_free_weight = (
-        options.weights is None
-        and options.full_band_weight is None
+        not options.fixes_weights
+        and options.rule not in MLP_RULES
         and full_band is not None
         and model.n_bands > 1
     )
+    weights = (
+        first.weights.mean(axis=1)
+        if options.fixes_weights
+        else np.array(settings_for(model, options).weights)
+    )
     cost = first.bigram_cost
 
-    def system_at(point: tuple[float, ...]) -> System:
+    def settings_at(point: tuple[float, ...]) -> Settings:
         # A larger scale also costs each label more; the penalty gives that back, so the two axes are independent.
         scale, penalty, weight = point
         if options.insertion_penalty is None:
             penalty += cost * (scale - first.lm_scale)
-        tried = replace(options, lm_scale=scale, insertion_penalty=round(penalty, 2))
-        return System(model, replace(tried, full_band_weight=weight) if has_free_weight else tried)
+        tried = full_band_weights(weight, model.n_bands, full_band) if has_free_weight else weights
+        return Settings(tuple(tried.round(6).tolist()), scale, round(penalty, 2))
 
     @cache
     def errors_at(point: tuple[float, ...]) -> ErrorCounts:
-        return errors_of(system_at(point))
+        return errors_of(System(model, options, settings=settings_at(point)))
 
     def objective(point: tuple[float, ...]) -> float:
         return errors_at(point).errors if point[0] >= 0 and 0 <= point[2] <= 1 else np.inf
 
     is_free = (options.lm_scale is None and cost > 0, options.insertion_penalty is None, has_free_weight)
-    start = (first.lm_scale, first.insertion_penalty, float(first.weights[full_band or 0].mean()))
+    start = (first.lm_scale, first.insertion_penalty, float(weights[full_band or 0] / weights.sum()))
     best = _pattern_search(objective, start, np.multiply(_FIRST_STEPS[first.task], is_free), progress)
-    system = system_at(best)
-    weights = tuple(system.weights.mean(axis=1).round(6).tolist())
-    return Settings(weights, system.lm_scale, system.insertion_penalty), errors_at(best)
+    return settings_at(best), errors_at(best)
 
 
 def _pattern_search(
