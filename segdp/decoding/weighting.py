@@ -2,21 +2,23 @@
 
 import logging
 from os import PathLike
-from weakref import WeakSet
+from weakref import WeakValueDictionary
 
 import numpy as np
 
 from segdp.decoding.options import DecodeOptions
 from segdp.errors import OptionError
+from segdp.frontend.features import FrontEnd
 from segdp.model.model import Model, Settings
 from segdp.recombination.learnt import DEFAULT_WEIGHTS
 from segdp.recombination.weights import check_weights, full_band_weights, parse_weights
 
 _LEAST_AUTO_WEIGHT = 0.02  # a band that is left out could never take over
-_NO_CHANGE = 0.08  # in the sum over the bands; it is not worth a pass over the scores
+_NO_CHANGE = 0.2  # in the sum over the bands; it is not worth a pass over the scores
 
 logger = logging.getLogger(__name__)
-_warned: WeakSet[Model] = WeakSet()
+# By identity. A model keeps its front end through tuning, which makes many systems and copies of it.
+_warned: WeakValueDictionary[int, FrontEnd] = WeakValueDictionary()
 
 
 def settings_key(model: Model, options: DecodeOptions) -> str:
@@ -106,14 +108,15 @@ class Gains:
         return np.maximum(gains, 1e-12).astype(np.float32)
 
     def _warn(self, cut: float) -> None:
-        if self._model not in _warned:
-            _warned.add(self._model)
+        front_end = self._model.front_end
+        if id(front_end) not in _warned:
+            _warned[id(front_end)] = front_end
             logger.warning(
                 "a recording has no sound above %g Hz, as if sampled at %g kHz, which leaves these bands partly "
                 "or wholly empty: %s; %s",
                 cut,
                 cut / 500,
-                ", ".join(band.name for band in self._model.front_end.bands if band.high > 1.02 * cut),
+                ", ".join(band.name for band in front_end.bands if band.high > 1.02 * cut),
                 "they are weighted down, here and in any others like it"
                 if self._can_shift
                 else "no weight can move from them under these options, so expect more errors",

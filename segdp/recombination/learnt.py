@@ -20,7 +20,7 @@ class WeightSet:
 
     method: str
     weights: np.ndarray  # (n_bands,) or (n_bands, n_units)
-    damage: np.ndarray | None = None  # (N_PLACES,): the condition's mean, by which ``auto`` knows it
+    damage: np.ndarray | None = None  # (N_PLACES,): the condition's mean, if ``auto`` is to use the set
 
     @property
     def per_band(self) -> np.ndarray:
@@ -91,6 +91,7 @@ class Learnt:
                     "level": level,
                     "method": each.method,
                     "per_unit": each.weights.ndim == 2,
+                    "used_by_auto": each.damage is not None,
                     "weights": each.per_band.round(4).tolist(),
                 }
                 for (name, level), each in self.sets.items()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from segdp.frontend.bands import Band, mel_points
+from segdp.recombination._contrast import contrast
 
 N_PLACES = 32  # points of the spectrum, evenly spaced in mels
 STEP_FRAMES = 50  # the weights hold for this long
@@ -12,10 +13,10 @@ STEP_FRAMES = 50  # the weights hold for this long
 _BLOCK_FRAMES = 10  # a pause must last about this long to show the noise
 _REACH = 3  # steps on either side
 _CLEAN_DB, _LOST_DB = 20.0, 4.0  # of a filter's mean energy above its noise floor
-_AVOIDANCE = 12.0  # a band that is a third damaged keeps exp(-4) of its claim on a place
+_AVOIDANCE = 30.0  # times the bands' mean width: the wider they are, the less is lost by trusting only one
 _BREADTH = 4.0  # where all is damaged, no band is safe, and the widest knows most
-_LOST_SHARE = 0.05  # of a wholly damaged place's weight
-_CONFIDENCE = 0.3  # the weights add up to the undamaged share, to this power
+_LOST_SHARE = 0.02  # of a wholly damaged place's weight
+_CONFIDENCE = 0.5  # the weights add up to the undamaged share, to this power
 _SET_RADIUS = 0.1  # in root mean square damage; at twice this, a stored set has half the say
 _EMPTY_DAMAGE = 0.7  # an empty range misleads less than one that is full of noise
 _NYQUISTS = (4000.0, 8000.0)
@@ -28,7 +29,9 @@ class Spectrum:
     def __init__(self, bands: Sequence[Band]) -> None:
         corners = np.concatenate([band.corners for band in bands])
         self.places = mel_points(corners.min(), corners.max(), N_PLACES)[1:-1]
-        self._rises = corners[:, 0]
+        # For each cut that has filters on both sides, those that lie clear above it.
+        beyond = {cut: corners[:, 0] > 1.08 * cut for cut in _NYQUISTS if corners.min() < cut}
+        self._beyond = {cut: np.flatnonzero(filters) for cut, filters in beyond.items() if filters.any()}
         heights = np.array([np.interp(self.places, each, [0, 1, 0]) for each in corners])
         self._from_filters = heights / np.maximum(heights.sum(axis=0), 1e-9)
         covers = np.array(
@@ -42,26 +45,17 @@ class Spectrum:
 
     def damage(self, energies: np.ndarray) -> np.ndarray:
         """(n_steps, N_PLACES), from 0 where speech stands well above the noise, to 1 where it is lost in it."""
-        blocks = _means(energies, _BLOCK_FRAMES)
-        per_step = STEP_FRAMES // _BLOCK_FRAMES
-        level = _means(blocks, per_step)
-        blocks[blocks <= 0] = np.inf  # digital silence says nothing about the noise
-        lowest = np.minimum.reduceat(blocks, np.arange(0, len(blocks), per_step))
-        near = (np.arange(-_REACH, _REACH + 1)[:, None] + np.arange(len(level))).clip(0, len(level) - 1)
-        # The greatest of the nearby minima keeps the moments at which a noise starts and stops.
-        floor = lowest[near].min(axis=0)[near].max(axis=0)
-        snr = 10 * np.log10(level[near].mean(axis=0) / floor + 1e-9)
+        energies = np.ascontiguousarray(energies, np.float32)
+        snr = 10 * np.log10(contrast(energies, _BLOCK_FRAMES, STEP_FRAMES // _BLOCK_FRAMES, _REACH) + 1e-9)
         return ((_CLEAN_DB - snr) / (_CLEAN_DB - _LOST_DB)).clip(0, 1) @ self._from_filters
 
     def empty_above(self, energies: np.ndarray) -> float | None:
         """Half the rate at which the speech seems to have been sampled, if the filters reach beyond that."""
-        cuts = [cut for cut in _NYQUISTS if self._rises.min() < cut < self._rises.max() / 1.08]
-        if not cuts:
-            return None
-        peaks = energies[:: _BLOCK_FRAMES // 2].max(axis=0)
-        return next(
-            (cut for cut in cuts if peaks[self._rises > 1.08 * cut].max() < _EMPTY * peaks.max()), None
-        )
+        some = energies[:: _BLOCK_FRAMES // 2]
+        for cut, filters in self._beyond.items():
+            if some[:, filters].max() < _EMPTY * some.max():
+                return cut
+        return None
 
     def emptiness(self, cut: float) -> np.ndarray:
         """The damage (N_PLACES,) of having no sound above ``cut`` Hz."""
@@ -77,7 +71,7 @@ class Spectrum:
         and shares the rest among its bands again, favouring those that are least damaged as a whole.
         """
         spread = weights[:, None] * self._shares
-        favour = np.exp(-_AVOIDANCE * self.band_damage(damage))
+        favour = np.exp(-_AVOIDANCE * self._widths.mean() * self.band_damage(damage))
         favour *= self._widths ** (_BREADTH * damage.mean(axis=1, keepdims=True) ** 2)
         left = (1 - (1 - _LOST_SHARE) * damage) * spread.sum(axis=0)
         return favour * ((left / np.maximum(favour @ spread, 1e-100)) @ spread.T)
@@ -96,10 +90,3 @@ class Spectrum:
             distance = np.square(damage - its_damage).mean(axis=1, keepdims=True) / _SET_RADIUS**2
             blend += np.exp(4 - distance) * its_weights / its_weights.sum()
         return blend / blend.sum(axis=1, keepdims=True) * total**_CONFIDENCE
-
-
-def _means(rows: np.ndarray, size: int) -> np.ndarray:
-    """The mean of each ``size`` rows. Where they do not come out even, the last takes the last ``size``."""
-    n_whole = len(rows) // size
-    means = np.full(size, 1 / size, rows.dtype) @ rows[: n_whole * size].reshape(n_whole, size, rows.shape[1])
-    return np.vstack([means, rows[-size:].mean(axis=0)]) if len(rows) % size else means

@@ -173,11 +173,14 @@ class _Run:
                 jobs=self._jobs,
                 progress=self._progress,
             )
-        sets = {
-            **model.learnt.sets,
-            (name, options.recombine): WeightSet(method, weights, _damage(model, dev)),
-        }
-        self.model = replace(model, learnt=replace(model.learnt, sets=sets))
+        key, found = (name, options.recombine), WeightSet(method, weights)
+        candidates = [_with_set(model, key, found)]
+        if (damage := _damage(model, dev)) is not None:
+            # Automatic weights are often as good by themselves, so they are told of a set only if it helps them.
+            candidates.append(_with_set(model, key, replace(found, damage=damage)))
+            auto = replace(options, weights="auto")
+            candidates.sort(key=lambda each: dev.errors(System(each, auto), self._jobs).errors)
+        self.model = candidates[0]
         options = replace(options, weights=name)
         if method == "mce":
             self._store(options, start)
@@ -259,6 +262,10 @@ def _held_out(utterances: Sequence[Utterance], dev: DevSet) -> set[str]:
         return set(sorted(speaker_of)[::_HELD_OUT])
     chosen = set(speakers[::_HELD_OUT])
     return {name for name, speaker in speaker_of.items() if speaker in chosen}
+
+
+def _with_set(model: Model, key: tuple[str, str], weights: WeightSet) -> Model:
+    return replace(model, learnt=replace(model.learnt, sets={**model.learnt.sets, key: weights}))
 
 
 def _damage(model: Model, dev: DevSet) -> np.ndarray | None:

@@ -1,0 +1,3 @@
+import numpy as np
+
+def contrast(energies: np.ndarray, block_frames: int, step_blocks: int, reach: int) -> np.ndarray: ...
