@@ -38,7 +38,7 @@ class DecodeOptions:
     retrained_densities: bool = False
     """For the composite search: the densities that were re-trained together with the transitions."""
     beam: float | None = None
-    """Drop hypotheses that fall this far below the best."""
+    """Drop hypotheses that fall this far below the best. A loop of over 300 words has one unless this is inf."""
     weights: str | Path | ArrayLike | None = None
     """One for each band, or each band and unit; ``equal``; a file; the name of a set that the model stores;
     ``auto``, which follows the noise; or ``tuned``, the model's fixed ones. They are scaled to sum to 1."""

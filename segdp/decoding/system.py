@@ -19,6 +19,8 @@ from segdp.search.base import Search, SearchOptions
 from segdp.search.choice import prepare_search
 from segdp.search.path import Path, best_path
 
+_EXACT_VOCABULARY = 300
+_WORD_BEAM = 35.0
 _WIDENINGS = 4  # a beam that loses every path is made four times as wide, this often, and then removed
 
 
@@ -58,7 +60,8 @@ class System:
         self.rule = make_rule(model, options, self.weights, self.unit_chains, columns)
         self.used_bands = self.rule.used_bands
         self._chains = self.rule.chains.joined(self.network.runs)
-        self.search = self._prepare(options.beam)
+        self._beam = self._word_loop_beam() if options.beam is None and network is None else options.beam
+        self.search = self._prepare(self._beam)
 
     @property
     def bigram_cost(self) -> float:
@@ -89,7 +92,9 @@ class System:
             labels, merged = np.array(network.runs)[network.graph.node_unit, 0], self.model.silence
         else:
             labels, merged = np.maximum(network.node_word, -1), None
-        return best_paths(self.search, scores, n, labels, merged)
+        return best_paths(
+            self.search if self._beam is None else self._prepare(None), scores, n, labels, merged
+        )
 
     def best_path(self, scores: FrameScores) -> Path:
         scores = self.searched_scores(scores)
@@ -102,7 +107,7 @@ class System:
         return self.rule.frame_scores(scores, self._gains(scores.energies))
 
     def _first_path(self, scores: FrameScores) -> Path:
-        beam, search = self.options.beam, self.search
+        beam, search = self._beam, self.search
         for widening in range(_WIDENINGS + 1):
             if beam is None:
                 break
@@ -124,6 +129,13 @@ class System:
     def phone_tier(self, path: Path) -> tiers.Tier:
         return tiers.phone_tier(path, self.network, self.model.units, self.unit_chains, self.weights)
 
+    def _word_loop_beam(self) -> float | None:
+        """A large vocabulary gets a beam unasked. A word pays for its entry at once, so the beam allows for that."""
+        n_words = len(self.network.words or ())
+        if n_words <= _EXACT_VOCABULARY or self.options.search != "exact":
+            return None
+        return _WORD_BEAM + max(self.lm_scale * float(np.log(n_words)) - self.insertion_penalty, 0.0)
+
     def _prepare(self, beam: float | None) -> Search:
         options, trained = self.options, None
         if self._joint:
@@ -132,7 +144,7 @@ class System:
         limits = SearchOptions(
             max_frames=self._max_frames(),
             paths_per_frame=options.paths_per_frame,
-            beam=beam,
+            beam=None if beam == np.inf else beam,
             length=options.length,
             max_length=options.max_length,
             max_async=options.max_async,
