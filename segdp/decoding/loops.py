@@ -68,7 +68,7 @@ def recognition_loop(model: Model, options: DecodeOptions, lm_scale: float, pena
             logger.warning(
                 "a loop of %d equally likely words is slow and errs often; see --lm", len(vocabulary)
             )
-        return uniform_loop(vocabulary, penalty - lm_scale * np.log(len(vocabulary)), model.silence)
+        return uniform_loop(vocabulary, lm_scale, penalty, model.silence)
     vocabulary = _vocabulary(model, speller, arpa.words)
     check_bigram_size(vocabulary)
     return bigram_loop(vocabulary, scaled(arpa.log_matrix(list(vocabulary))), model.silence)

@@ -20,7 +20,7 @@ from segdp.search.choice import prepare_search
 from segdp.search.path import Path, best_path
 
 _EXACT_VOCABULARY = 300
-_WORD_BEAM = 35.0
+_WORD_BEAM = 55.0
 _WIDENINGS = 4  # a beam that loses every path is made four times as wide, this often, and then removed
 
 
@@ -130,11 +130,11 @@ class System:
         return tiers.phone_tier(path, self.network, self.model.units, self.unit_chains, self.weights)
 
     def _word_loop_beam(self) -> float | None:
-        """A large vocabulary gets a beam unasked. A word pays for its entry at once, so the beam allows for that."""
+        """A large vocabulary gets a beam unasked. It allows for a bigram, which charges for a word all at once."""
         n_words = len(self.network.words or ())
         if n_words <= _EXACT_VOCABULARY or self.options.search != "exact":
             return None
-        return _WORD_BEAM + max(self.lm_scale * float(np.log(n_words)) - self.insertion_penalty, 0.0)
+        return _WORD_BEAM + self.lm_scale * self.bigram_cost
 
     def _prepare(self, beam: float | None) -> Search:
         options, trained = self.options, None

@@ -1,5 +1,7 @@
 """Networks for any string of words, with optional silence between them."""
 
+import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -14,24 +16,37 @@ MAX_BIGRAM_ARCS = 50_000_000
 Vocabulary = Mapping[str, Sequence[Spelling]]
 
 
-def uniform_loop(vocabulary: Vocabulary, word_score: float, silence: int | None) -> Network:
-    """Every word scores ``word_score``, whatever came before. Words that begin alike share those nodes."""
+def uniform_loop(vocabulary: Vocabulary, lm_scale: float, penalty: float, silence: int | None) -> Network:
+    """All words are equally likely, whatever came before. Words that begin alike share those nodes.
+
+    A word pays by instalments as its rivals branch off, since a beam would lose it if it paid all at once.
+    """
     if (size := sum(map(len, vocabulary.values()))) > MAX_PRONUNCIATIONS:
         raise LimitError(f"{size:,} pronunciations are more than the limit of {MAX_PRONUNCIATIONS:,}")
+    n_sharing = Counter(
+        runs[:n] for each in vocabulary.values() for runs, _ in each for n in range(1, len(runs))
+    )
+
+    def owed(n_words: int) -> float:
+        return penalty + lm_scale * math.log(n_words / len(vocabulary))
+
     builder = NetworkBuilder()
     builder.final(START)
     if silence is not None:
         builder.arc(START, builder.run_node((silence,), START, BETWEEN_WORDS))
-    after: dict[tuple[int, tuple[int, ...]], int] = {}  # the junction that a run leads to from a junction
+    after: dict[tuple[tuple[int, ...], ...], int] = {}  # the junction that a word's first runs lead to
     for word, spellings in enumerate(vocabulary.values()):
         for runs, score in spellings:
-            junction, due = START, word_score
-            for run in runs[:-1]:
-                if (junction, run) not in after:
-                    after[junction, run] = builder.junction()
-                    builder.arc(junction, builder.run_node(run, after[junction, run], INSIDE_WORD), due)
-                junction, due = after[junction, run], 0.0
-            builder.arc(junction, builder.run_node(runs[-1], START, word), due + score)
+            junction, paid = START, 0.0
+            for n in range(1, len(runs)):
+                due = owed(n_sharing[runs[:n]])
+                if runs[:n] not in after:
+                    after[runs[:n]] = builder.junction()
+                    builder.arc(
+                        junction, builder.run_node(runs[n - 1], after[runs[:n]], INSIDE_WORD), due - paid
+                    )
+                junction, paid = after[runs[:n]], due
+            builder.arc(junction, builder.run_node(runs[-1], START, word), owed(1) - paid + score)
     return builder.network(list(vocabulary))
 
 

@@ -19,6 +19,8 @@ from segdp.recombination.reliability import Spectrum
 SILENCE = "sil"
 FILLER = "spn"
 
+_WORD_SCALE = 2.5  # words that were never tuned get this many times the scale of the phone bigram
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -91,7 +93,8 @@ class Model:
             if key in self.settings:
                 return self.settings[key]
         if task == "words":
-            return Settings(self.settings_for("phones", recombine).weights, 5.0, 0.0)
+            phones = self.settings_for("phones", recombine)
+            return Settings(phones.weights, _WORD_SCALE * phones.lm_scale, 0.0)
         weights, full_band = np.ones(self.n_bands), self.front_end.full_band
         if full_band is not None and self.n_bands > 1:
             weights[full_band] = self.n_bands - 1

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from segdp.corpus import Utterance
 from segdp.decoding.options import DecodeOptions
+from segdp.decoding.system import System
 from segdp.errors import InputError, SegdpError
 from segdp.frontend.streams import StreamFrontEnd
 from segdp.language.spelling import Speller
@@ -21,6 +22,8 @@ from segdp.training.options import TrainOptions
 from segdp.training.segmentation import can_share_states
 from segdp.training.sources import Source, dev_utterances, lexicon_for, training_utterances
 from segdp.training.tuning import score_dev, tune_settings
+
+_AUTO_ALLOWANCE = 0.3  # points of error that robustness to noise may cost on the development set
 
 logger = logging.getLogger(__name__)
 
@@ -112,4 +115,11 @@ def _tuned(
         model = replace(model, settings={**model.settings, key: settings})
         rates[key] = round(100 * counts.rate, 2)
         logger.info("%s-level recombination: %.1f%% error on the development set", level, rates[key])
+    if model.n_bands > 1 and model.spectrum is not None:
+        key = f"{model.unit_kind}/phone"
+        rate = round(100 * dev.errors(System(model, DecodeOptions(weights="auto")), jobs).rate, 2)
+        default = "auto" if rate <= rates[key] + _AUTO_ALLOWANCE else "tuned"
+        logger.info("with automatic weights: %.1f%%, so the default is --weights %s", rate, default)
+        model = replace(model, learnt=replace(model.learnt, default_weights=default))
+        rates[f"{key}/auto"] = rate
     return replace(model, provenance={**model.provenance, "dev_error_percent": rates})

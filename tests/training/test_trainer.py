@@ -113,7 +113,9 @@ def test_tuning_stores_settings_that_give_the_error_it_reports(parts):
     reference = {u.id: [label.text for label in u.timed_phones] for u in dev}
 
     def percent(model, level):
-        hypothesis = {u.id: segdp.Decoder(model, recombine=level).decode(u).labels for u in dev}
+        hypothesis = {
+            u.id: segdp.Decoder(model, recombine=level, weights="tuned").decode(u).labels for u in dev
+        }
         return round(100 * segdp.score(reference, hypothesis, label_map="timit39").counts.rate, 2)
 
     for level in ("phone", "state"):
