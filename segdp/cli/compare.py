@@ -20,6 +20,10 @@ def compare(
     output: flags.Folder,
     model: flags.Models = None,
     config: flags.Config = None,
+    recipe: Annotated[
+        str | None,
+        Option(metavar="NAME", help="A bundled experiment, such as mak-tam-2000, in place of --config."),
+    ] = None,
     dev: Annotated[
         Path | None, Option(metavar="CORPUS", help="Other speakers, to tune each system on.")
     ] = None,
@@ -36,7 +40,8 @@ def compare(
     weights: Annotated[
         list[str] | None,
         Option(
-            metavar="W1,W2,...|equal|FILE", help="Also try these weights at both levels; may be repeated."
+            metavar="W1,W2,...|equal|auto|FILE",
+            help="Also try these weights at both levels; may be repeated.",
         ),
     ] = None,
     full_band_weight: Annotated[
@@ -68,6 +73,7 @@ def compare(
         config,
         model,
         sections,
+        recipe,
         dev=dev,
         train=train,
         lexicon=lexicon,

@@ -56,12 +56,21 @@ def numbers(flag: str, values: Sequence[str] | None) -> list[float]:
 
 
 def read_experiment(
-    config: Path | None, models: Sequence[str] | None, sections: Sequence[str] | None, **flags: Any
+    config: Path | None,
+    models: Sequence[str] | None,
+    sections: Sequence[str] | None,
+    recipe: str | None = None,
+    **flags: Any,
 ) -> segdp.Experiment:
+    if config and recipe is not None:
+        raise segdp.OptionError("--recipe does not go with --config: give one of them")
     flags = given(
         **flags, sections=[name for name in listed(sections) if name != "none"] if sections else None
     )
-    experiment = segdp.Experiment.from_toml(config, **flags) if config else segdp.Experiment(**flags)
+    if recipe is not None:
+        experiment = segdp.Experiment.from_recipe(recipe, **flags)
+    else:
+        experiment = segdp.Experiment.from_toml(config, **flags) if config else segdp.Experiment(**flags)
     return replace(experiment, models={**experiment.models, **_named(models or (), list(experiment.models))})
 
 

@@ -19,6 +19,7 @@ from segdp.training.options import TrainOptions
 
 SECTIONS = ("weight", "snr", "asynchrony", "limits", "confusion")
 
+_RECIPES = Path(__file__).with_name("recipes")
 _TUNINGS = ("clean", "each", "never")
 _PATH_KEYS = {"train", "dev", "lexicon", "path", "lm", "weights", "noise"}
 
@@ -116,6 +117,17 @@ class Experiment:
             return cls(**given | overrides)
         except OptionError as error:
             raise OptionError(f"{path}: {error}") from None
+
+    @classmethod
+    def from_recipe(cls, name: str, **overrides: Any) -> "Experiment":
+        """One of the bundled ``recipes()``, with some fields replaced."""
+        check_known([name], cls.recipes(), "a recipe")
+        return cls.from_toml(_RECIPES / f"{name}.toml", **overrides)
+
+    @staticmethod
+    def recipes() -> list[str]:
+        """The names of the bundled experiments, such as ``mak-tam-2000``."""
+        return sorted(path.stem for path in _RECIPES.glob("*.toml"))
 
     def model_sources(self) -> dict[str, ModelSource]:
         """Each model, with its table read."""

@@ -1,13 +1,14 @@
 """The one place where an experiment turns audio into frame scores, which all of a model's systems share."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from segdp.acoustic.window import BLOCK_FRAMES, FrameScores
 from segdp.corpus import Utterance
-from segdp.decoding.recordings import naming
+from segdp.decoding.recordings import observer
 from segdp.experiments.conditions import Condition
 from segdp.model.model import Model
 
@@ -21,16 +22,17 @@ class Frames:
 class FrameSource:
     """Scores utterances against one model in one condition. Threads may share it."""
 
-    def __init__(self, model: Model, condition: Condition) -> None:
+    def __init__(
+        self, model: Model, condition: Condition, utterances: Sequence[Utterance], jobs: int | None
+    ) -> None:
+        """A model that normalises by speaker takes each speaker's mean from ``utterances``."""
         self._model = model
-        self._condition = condition
+        self._observe = observer(model.front_end, utterances, jobs=jobs, read=condition.read)
         self._scorer = model.scorer()
 
     def __call__(self, utterance: Utterance) -> Frames:
-        samples, rate = self._condition.read(utterance)
-        with naming(utterance):
-            features = self._model.front_end.features(samples, rate)
-        bands = [self._scorer(features, [band]) for band in range(self._model.n_bands)]
+        seen = self._observe(utterance)
+        bands = [self._scorer(seen.features, [band]) for band in range(self._model.n_bands)]
         # Filling the rows now keeps their page faults out of the first band's time.
         rows, seconds = np.full((bands[0].n_frames, bands[0].n_columns), 0, np.float32), np.zeros(len(bands))
         for start in range(0, len(rows), BLOCK_FRAMES):
@@ -39,4 +41,4 @@ class FrameSource:
                 began = time.thread_time()
                 scores.fill(start, start + len(block), block)
                 seconds[band] += time.thread_time() - began
-        return Frames(FrameScores.from_array(rows), seconds)
+        return Frames(FrameScores.from_array(rows, seen.energies), seconds)

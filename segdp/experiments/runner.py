@@ -272,7 +272,7 @@ class _SplitRun:
         runner, stage = self.runner, f"decoding {self.split.name}".strip() + f", {condition.name}"
 
         def compute() -> dict[str, Any]:
-            source = FrameSource(model, condition)
+            source = FrameSource(model, condition, test, runner.jobs)
             return run_trials(
                 trials, source, test, runner.jobs, lambda done: runner.progress(stage, done, len(test))
             ).to_dict()

@@ -142,11 +142,16 @@ def _count_phones(utterances: Sequence[Utterance]) -> int:
     return sum(standard.TO_39[label.text.lower()] is not None for label in labels)
 
 
+def sample_folds(utterances: Sequence[Utterance], experiment: Experiment) -> list[Split]:
+    """Fold k tests the dialect regions k and k + 4."""
+    return folds(utterances, lambda utterance: (_region(utterance) - 1) % N_FOLDS, experiment)
+
+
 def _cross_validation(
     root: str | os.PathLike[str], utterances: Sequence[Utterance], experiment: Experiment
 ) -> Study:
     _check_labels(utterances)
-    splits = folds(utterances, lambda utterance: (_region(utterance) - 1) % N_FOLDS, experiment)
+    splits = sample_folds(utterances, experiment)
     if len(splits) < N_FOLDS:
         regions = ", ".join(f"dr{region}" for region in sorted(set(map(_region, utterances))))
         raise InputError(

@@ -57,9 +57,8 @@ class Tuner:
     @cached_property
     def _dev(self) -> DevSet:
         scores, n_bytes = {}, 0
-        for utterance, frames in for_each(
-            FrameSource(self.model, self.condition), self.utterances, self.jobs
-        ):
+        source = FrameSource(self.model, self.condition, self.utterances, self.jobs)
+        for utterance, frames in for_each(source, self.utterances, self.jobs):
             if isinstance(frames, SegdpError):
                 logger.warning("left out of tuning: %s", frames)
                 continue

@@ -83,3 +83,12 @@ def test_plot_writes_the_image(run_cli, model, synthetic, tmp_path):
     )
     assert outcome.status == 0
     assert "1000-8000 Hz" in (tmp_path / "x.svg").read_text()
+
+
+def test_a_recipe_is_run_by_name_and_flags_change_it(run_cli, model, synthetic, lexicon, tmp_path):
+    call = ["compare", synthetic / "TEST/DR1/FSLT0", "-o", tmp_path, "--recipe", "bourlard-1997"]
+    outcome = run_cli(*call, "-m", f"full={model}", "-m", f"four={model}", "--lexicon", lexicon, "--jobs", 1)
+    assert outcome.status == 0
+    assert "syllable level" in outcome.stdout and "low-pass 0 dB" in outcome.stdout
+    refused = run_cli(*call, "--config", "experiment.toml")
+    assert refused.status == 2 and "--recipe does not go with --config" in refused.stderr
