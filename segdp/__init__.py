@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from segdp.decoding.output import write_results
     from segdp.decoding.result import Interval, Result, Segment
     from segdp.decoding.scores import decode_scores
+    from segdp.decoding.stream import Stream
     from segdp.errors import InputError, LimitError, NoPathError, OptionError, SegdpError
     from segdp.evaluation.error_rates import ErrorCounts
     from segdp.evaluation.report import ScoreReport
@@ -55,6 +56,7 @@ _HOMES = {
     "ScoreReport": "evaluation.report",
     "SegdpError": "errors",
     "Segment": "decoding.result",
+    "Stream": "decoding.stream",
     "TrainOptions": "training.options",
     "TuneOptions": "training.tune_options",
     "Utterance": "corpus",
@@ -93,6 +95,7 @@ __all__ = [
     "ScoreReport",
     "SegdpError",
     "Segment",
+    "Stream",
     "TrainOptions",
     "TuneOptions",
     "Utterance",

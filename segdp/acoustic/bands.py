@@ -1,5 +1,6 @@
 """The hidden Markov models of each band, and the frame scores and chains that they give a search."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -56,6 +57,11 @@ def unit_chains(bands: Sequence[BandModel]) -> Chains:
     return Chains(n_states, column, log_stay[column], log_first_stay[column], np.ones(len(column)))
 
 
+def _reach(network: Network) -> int:
+    first, *hidden, _ = (len(weight) // 2 for weight in network.weights)
+    return first + network.stride * (1 + int(np.dot(hidden, network.dilations[1:-1])))
+
+
 class FrameScorer:
     """Scores features against every band. Threads may share it.
 
@@ -79,6 +85,11 @@ class FrameScorer:
         self._feature_columns = feature_columns
         self._offsets = np.cumsum([0, *(each.n_states for each in emissions)]).tolist()
         self._n_kept = feature_columns[-1].stop if keep_features else 0
+        networks = [each for each in emissions if isinstance(each, Network)]
+        # A stretch of features scores as it does within the whole if it begins at a multiple of ``stride``,
+        # and has ``reach`` frames to spare at either end.
+        self.stride = math.lcm(*(network.stride for network in networks))
+        self.reach = max(map(_reach, networks), default=0)
 
     def __call__(
         self, features: np.ndarray, used: Sequence[int] | None = None, energies: np.ndarray | None = None

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from segdp.parallel import check_stop
+
 # Large enough to hide the cost of a Python call, small enough for the scores to stay in cache.
 BLOCK_FRAMES = 240
 
@@ -27,10 +29,17 @@ class FrameScores:
             rows.shape[0], rows.shape[1], lambda start, end, out: np.copyto(out, rows[start:end]), energies
         )
 
+    def part(self, start: int, end: int) -> "FrameScores":
+        """The frames [start, end), counted from 0."""
+        return FrameScores(
+            end - start, self.n_columns, lambda a, b, out: self.fill(start + a, start + b, out)
+        )
+
     def to_array(self) -> np.ndarray:
         """All the rows at once, for several searches to share."""
         rows = np.zeros((self.n_frames, self.n_columns), np.float32)
         for start in range(0, self.n_frames, BLOCK_FRAMES):
+            check_stop()
             end = min(start + BLOCK_FRAMES, self.n_frames)
             self.fill(start, end, rows[start:end])
         return rows

@@ -63,12 +63,20 @@ def decode(
     nbest: Annotated[
         int | None, Option(min=1, metavar="N", help="The N best distinct strings, as ID-1, ID-2 and so on.")
     ] = None,
+    causal: Annotated[
+        bool, Option("--causal", help="Normalise by what has been heard so far, as for standard input.")
+    ] = False,
+    raw_rate: Annotated[
+        int | None,
+        Option(metavar="HZ", help="Standard input is 16-bit mono PCM at this rate, with no header."),
+    ] = None,
     channel: shared.Channel = None,
     jobs: shared.Jobs = None,
 ) -> None:
     """Recognise the phones or words in recordings.
 
-    Weights, scale and penalty default to the model's tuned settings.
+    Weights, scale and penalty default to the model's tuned settings. The input - is standard input, whose
+    labels are printed as soon as they are certain.
     """
     options = given(
         recombine=recombine,
@@ -90,7 +98,16 @@ def decode(
         words=words,
         lexicon=lexicon,
     )
-    decoder = segdp.Decoder(model, **options)
+    decoder = segdp.Decoder(model, causal=causal, **options)
+    if "-" in map(str, inputs):
+        if len(inputs) > 1 or nbest is not None:
+            raise segdp.OptionError("standard input (-) goes with no other input, and not with --nbest")
+        check_output(output, [model, lm, lexicon, weights])
+        parts = decoder.decode_live(raw_rate=raw_rate, channel=channel)
+        segdp.write_results([("stdin", parts)], output, format=format, tier=tier, states=states)
+        return
+    if raw_rate is not None:
+        raise segdp.OptionError("--raw-rate goes only with standard input: segdp decode - < FILE")
     utterances, failures = segdp.read_inputs(inputs, labels=False)
     check_output(
         output, [model, lm, lexicon, weights, *inputs, *(utterance.audio for utterance in utterances)]

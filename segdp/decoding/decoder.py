@@ -3,19 +3,27 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from os import PathLike
 from typing import Any
 
 from segdp.acoustic.window import FrameScores
 from segdp.corpus import Utterance
+from segdp.decoding.blas import one_blas_thread
 from segdp.decoding.options import DecodeOptions, check_count
-from segdp.decoding.recordings import Recording, for_each_observed, naming, observe
+from segdp.decoding.recordings import Flow, Listener, Recording, check_sample_rate, in_whole, naming
 from segdp.decoding.result import Result
+from segdp.decoding.running import RunningSearch
+from segdp.decoding.stream import Stream
 from segdp.decoding.system import System
-from segdp.errors import NoPathError, SegdpError
+from segdp.errors import OptionError, SegdpError
+from segdp.formats.audio import audio_blocks
 from segdp.frontend.features import Observation
+from segdp.frontend.following import CAUSAL
 from segdp.model.model import Model
 from segdp.model.storage import DEFAULT_MODEL, load_model
+from segdp.search.path import Path
+from segdp.search.table import TableSearch
 
 
 class Decoder:
@@ -23,16 +31,24 @@ class Decoder:
 
     ``model`` is a ``Model``, a file, or the name of a bundled model. The keyword options are the fields of
     ``DecodeOptions``; with none, the search is exact and the bands recombine at phone boundaries.
+    ``causal`` normalises as ``stream`` must, by what has been heard so far, and so gives the same result.
 
     >>> Decoder("en", recombine="state").decode("data/demo.wav").labels[0]
     'sil'
     """
 
-    def __init__(self, model: Model | str | PathLike[str] = DEFAULT_MODEL, **options: Any) -> None:
+    def __init__(
+        self, model: Model | str | PathLike[str] = DEFAULT_MODEL, *, causal: bool = False, **options: Any
+    ) -> None:
         self.options = DecodeOptions(**options)
         self.model = model if isinstance(model, Model) else load_model(model)
         self._system = System(self.model, self.options)
         self._scorer = self.model.scorer()
+        if not isinstance(causal, bool):
+            raise OptionError(f"causal must be true or false, not {causal!r}")
+        if causal:
+            self._check_causal("--causal")
+        self._causal = causal
 
     def decode(
         self, audio: Recording, sample_rate: int | None = None, *, channel: int | None = None
@@ -42,14 +58,41 @@ class Decoder:
         Channels are mixed down unless ``channel``, which counts from 1, picks one. Features are a mapping
         from each stream's name to an array (n_frames, n_features) or a file, or one matrix that holds them all.
         """
-        return self._decode(audio, observe(self.model.front_end, audio, sample_rate, channel))
+        return self._decode(audio, self._listener(channel)(audio, sample_rate))
+
+    def stream(self, sample_rate: int, *, channel: int | None = None) -> Stream:
+        """Begin a recording whose samples will come in chunks.
+
+        >>> import soundfile
+        >>> samples, rate = soundfile.read("data/demo.wav")
+        >>> stream = Decoder("en").stream(rate)
+        >>> early = stream.feed(samples[:40_000])
+        >>> rest = stream.feed(samples[40_000:]) + stream.finish()
+        >>> early[0].label, early[-1].end == rest[0].start
+        ('sil', True)
+        """
+        self._check_streams()
+        search = RunningSearch(self._system, self._scorer, check_sample_rate(sample_rate), CAUSAL)
+        return Stream(self._system, search, channel)
+
+    def decode_live(
+        self, path: str | PathLike[str] = "-", *, raw_rate: int | None = None, channel: int | None = None
+    ) -> Iterator[Result]:
+        """Stream a pipe, a file, or for "-" standard input. Yields a result for each stretch that is certain.
+
+        Audio with no header is 16-bit little-endian mono PCM at ``raw_rate``.
+        """
+        self._check_streams()
+        sample_rate, chunks = audio_blocks(path, channel=channel, raw_rate=raw_rate)
+        with naming("standard input" if path == "-" else path):
+            yield from self.stream(sample_rate)._results(chunks)
 
     def nbest(
         self, audio: Recording, sample_rate: int | None = None, *, n: int, channel: int | None = None
     ) -> list[Result]:
         """The ``n`` best distinct strings of labels, best first, each with its own best segmentation."""
-        check_count("n", n)
-        return self._nbest(n, audio, observe(self.model.front_end, audio, sample_rate, channel))
+        self._check_nbest(n)
+        return self._nbest(n, audio, self._listener(channel)(audio, sample_rate))
 
     def decode_all(
         self, utterances: Iterable[Utterance], *, jobs: int | None = None, channel: int | None = None
@@ -59,28 +102,54 @@ class Decoder:
         An utterance that fails has its error in place of a result, and the others go on. A model that
         normalises by speaker pools each speaker's utterances first.
         """
-        return for_each_observed(self._decode, self.model.front_end, utterances, jobs, channel)
+        return self._listener(channel).for_each(self._decode, utterances, jobs)
 
     def nbest_all(
         self, utterances: Iterable[Utterance], *, n: int, jobs: int | None = None, channel: int | None = None
     ) -> Iterator[tuple[Utterance, list[Result] | SegdpError]]:
         """``nbest`` for many utterances, in the manner of ``decode_all``."""
-        check_count("n", n)
-        return for_each_observed(partial(self._nbest, n), self.model.front_end, utterances, jobs, channel)
+        self._check_nbest(n)
+        return self._listener(channel).for_each(partial(self._nbest, n), utterances, jobs)
 
-    def _decode(self, audio: Recording, seen: Observation) -> Result:
-        with naming(audio):
+    def _listener(self, channel: int | None) -> Listener:
+        return Listener(self.model.front_end, channel, self._causal)
+
+    def _check_nbest(self, n: int) -> None:
+        check_count("n", n)
+        if self._causal:
+            raise OptionError("--nbest does not go with --causal, since it needs the whole recording")
+
+    def _check_causal(self, what: str) -> None:
+        if self.model.spectrum is None:
+            raise OptionError(f"{what} needs audio, but this model takes streams of features")
+        if self.options.rule == "segment-mlp":
+            raise OptionError(f"{what} does not go with --rule segment-mlp, which rescores the whole path")
+
+    def _check_streams(self) -> None:
+        self._check_causal("streaming")
+        if isinstance(self._system.search, TableSearch):
+            raise OptionError(
+                f"streaming does not go with --search {self.options.search}, which waits for the end; "
+                "use --search exact or hybrid"
+            )
+
+    def _decode(self, audio: Recording, seen: Observation | Flow) -> Result:
+        with naming(audio), one_blas_thread:
+            if isinstance(seen, Flow) and self.options.rule != "segment-mlp":
+                search = RunningSearch(self._system, self._scorer, seen.sample_rate, seen.window)
+                parts = chain.from_iterable(map(search.feed, seen.chunks))
+                return self._system.result(Path.joined([*parts, *search.finish()]), search.duration)
+            seen = in_whole(self.model.front_end, seen)
             return self._timed(self._system.decode(self._scores(seen), seen.duration))
 
-    def _nbest(self, n: int, audio: Recording, seen: Observation) -> list[Result]:
-        with naming(audio):
+    def _nbest(self, n: int, audio: Recording, seen: Observation | Flow) -> list[Result]:
+        with naming(audio), one_blas_thread:
+            seen = in_whole(self.model.front_end, seen)
             return list(map(self._timed, self._system.decode_nbest(self._scores(seen), n, seen.duration)))
 
     def _timed(self, result: Result) -> Result:
         return replace(result, frame_rate=self.model.front_end.frame_rate)
 
     def _scores(self, seen: Observation) -> FrameScores:
-        n_frames, shortest = len(seen.features), self._system.search.chains.min_frames.min()
-        if n_frames < shortest:
-            raise NoPathError(f"too short: it has {n_frames} frames, and the shortest unit needs {shortest}")
+        self._system.check_length(len(seen.features))
         return self._scorer(seen.features, self._system.used_bands, seen.energies)

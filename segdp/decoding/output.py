@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from segdp.decoding.result import Interval, Result, Segment
+from segdp.decoding.result import Interval, Result, Segment, joined
 from segdp.errors import OptionError
 from segdp.formats.atomic import atomic_write, safe_name
 from segdp.formats.ctm import ctm_text
@@ -24,7 +24,7 @@ Named = Iterable[tuple[str, Result]]
 
 
 def write_results(
-    results: Named,
+    results: Iterable[tuple[str, Result | Iterable[Result]]],
     path: str | PathLike[str] | None = None,
     *,
     format: str | None = None,
@@ -33,7 +33,8 @@ def write_results(
 ) -> None:
     """Write (id, result) pairs to ``path``, or to standard output.
 
-    A file is written whole or not at all, and is left alone if there is no result.
+    A file is written whole or not at all, and is left alone if there is no result. In place of a result there
+    may be the parts that ``Decoder.decode_live`` yields; ``text`` and ``ctm`` then reach standard output at once.
 
     Parameters
     ----------
@@ -56,16 +57,40 @@ def write_results(
     if states and format not in ("textgrid", "json"):
         raise OptionError(f"--states does not go with the format {format}; use textgrid or json")
 
-    write = getattr(_Writer(tier, states), format)
-    if path is None:
-        sys.stdout.writelines(write(results))
-    elif format == "textgrid" and suffix != "textgrid":
+    writer = _Writer(tier, states)
+    if path is None and format in ("text", "ctm"):
         for name, result in results:
+            _print(writer, format, name, result)
+        return
+    named = ((name, each if isinstance(each, Result) else joined(list(each))) for name, each in results)
+    write = getattr(writer, format)
+    if path is None:
+        sys.stdout.writelines(write(named))
+    elif format == "textgrid" and suffix != "textgrid":
+        for name, result in named:
             _write_file(path / f"{safe_name(name)}.TextGrid", write, [(name, result)])
     elif path.is_dir():
         raise OptionError(f"{path} is a folder; in the format {format}, -o takes the name of a file")
     else:
-        _write_file(path, write, results)
+        _write_file(path, write, named)
+
+
+def _print(writer: "_Writer", format: str, name: str, parts: Result | Iterable[Result]) -> None:
+    """Write text or ctm to standard output, each part as it comes."""
+    if isinstance(parts, Result):
+        sys.stdout.writelines(getattr(writer, format)([(name, parts)]))
+        return
+    opening = name
+    try:
+        for part in parts:
+            if format == "text":
+                print(text_line(opening, writer.labels(part))[:-1], end="", flush=True)
+                opening = ""
+            else:
+                print(*writer.ctm([(name, part)]), end="", flush=True)
+    finally:
+        if not opening:
+            print()
 
 
 def _write_file(path: Path, write: Callable[[Named], Iterator[str]], results: Named) -> None:
@@ -86,10 +111,10 @@ class _Writer:
     states: bool
 
     def text(self, results: Named) -> Iterator[str]:
-        return (text_line(name, self._labels(result)) for name, result in results)
+        return (text_line(name, self.labels(result)) for name, result in results)
 
     def trn(self, results: Named) -> Iterator[str]:
-        return (trn_line(name, self._labels(result)) for name, result in results)
+        return (trn_line(name, self.labels(result)) for name, result in results)
 
     def ctm(self, results: Named) -> Iterator[str]:
         return (ctm_text(name, self._timed(result)) for name, result in results)
@@ -104,7 +129,7 @@ class _Writer:
         for i, (name, result) in enumerate(results):
             utterance = {
                 "id": name,
-                "labels": self._labels(result),
+                "labels": self.labels(result),
                 **{
                     field: getattr(result, field)
                     for field in ("score", "band_scores", "n_frames", "duration")
@@ -146,7 +171,7 @@ class _Writer:
             if spans or name == "phones"
         }
 
-    def _labels(self, result: Result) -> list[str]:
+    def labels(self, result: Result) -> list[str]:
         return result.labels if self.tier is None else [each.label for each in getattr(result, self.tier)]
 
     def _timed(self, result: Result) -> list[tuple[Any, ...]]:

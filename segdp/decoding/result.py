@@ -130,6 +130,15 @@ class Result:
         return _intervals(self._words, self.frame_rate)
 
 
+def joined(parts: Sequence[Result]) -> Result:
+    """One result from the consecutive parts of a live decoding."""
+    tiers = (
+        Tier.joined([getattr(part, name) for part in parts]) for name in ("_segments", "_phones", "_words")
+    )
+    segments, phones, words = tiers
+    return Result(Path.joined([part._path for part in parts]), segments, phones, words, parts[-1].duration)
+
+
 def _intervals(tier: Tier, frame_rate: float) -> list[Interval]:
     return [
         Interval(label, start, end, confidence, frame_rate=frame_rate)

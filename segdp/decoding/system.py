@@ -56,7 +56,7 @@ class System:
             FrameScorer(model.bands, model.front_end.columns, densities=densities) if densities else None
         )
         columns = band_columns([each.n_states for each in densities or model.bands])
-        self._gains = Gains(model, options, self.weights.mean(axis=1))
+        self.gains = Gains(model, options, self.weights.mean(axis=1))
         self.rule = make_rule(model, options, self.weights, self.unit_chains, columns)
         self.used_bands = self.rule.used_bands
         self._chains = self.rule.chains.joined(self.network.runs)
@@ -98,15 +98,23 @@ class System:
 
     def best_path(self, scores: FrameScores) -> Path:
         scores = self.searched_scores(scores)
-        return self.rule.rescored(self._first_path(scores), scores, self.search, self.network.runs)
+        return self.rule.rescored(self.widened_path(scores), scores, self.search, self.network.runs)
 
     def searched_scores(self, scores: FrameScores) -> FrameScores:
         """What the search reads in place of the model's own frame scores."""
+        return self.weighted_scores(scores, self.gains(scores.energies))
+
+    def weighted_scores(self, scores: FrameScores, gains: np.ndarray | None) -> FrameScores:
         if self._own_scorer:
             scores = self._own_scorer.rescore(scores, self.used_bands)
-        return self.rule.frame_scores(scores, self._gains(scores.energies))
+        return self.rule.frame_scores(scores, gains)
 
-    def _first_path(self, scores: FrameScores) -> Path:
+    def check_length(self, n_frames: int) -> None:
+        if n_frames < (shortest := self.search.chains.min_frames.min()):
+            raise NoPathError(f"too short: it has {n_frames} frames, and the shortest unit needs {shortest}")
+
+    def widened_path(self, scores: FrameScores) -> Path:
+        """The best path under searched scores, with a wider beam if this one loses every path."""
         beam, search = self._beam, self.search
         for widening in range(_WIDENINGS + 1):
             if beam is None:

@@ -35,16 +35,26 @@ class Tier:
         sums = np.concatenate([[0], np.cumsum(per_frame, dtype=np.float64)])
         return replace(self, confidences=np.diff(sums[self.bounds]) / np.diff(self.bounds))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Tier"]) -> "Tier":
+        """One tier from consecutive parts that have no confidences."""
+        bounds = np.concatenate([parts[0].bounds[:1], *(part.bounds[1:] for part in parts)])
+        return cls(parts[0].names, np.concatenate([part.units for part in parts]), bounds)
+
 
 NO_TIER = Tier((), np.zeros(0, int), np.zeros(1, int))
 
 
+def is_silence(path: Path, network: Network, silence: int | None) -> np.ndarray:
+    """Whether each segment is a silence, and no part of a word."""
+    marks = np.array([run == (silence,) for run in network.runs])[network.graph.node_unit[path.nodes]]
+    return marks if network.node_word is None else marks & (network.node_word[path.nodes] < INSIDE_WORD)
+
+
 def merge_silences(path: Path, network: Network, silence: int | None) -> Path:
-    """A duration cap cuts long silences into several; this makes them one again."""
-    is_silence = np.array([run == (silence,) for run in network.runs])[network.graph.node_unit[path.nodes]]
-    if network.node_word is not None:
-        is_silence &= network.node_word[path.nodes] < INSIDE_WORD
-    return path.merged(np.flatnonzero(np.append(True, ~(is_silence[1:] & is_silence[:-1]))))
+    """A duration cap or a long wait cuts silences into several; this makes them one again."""
+    silent = is_silence(path, network, silence)
+    return path.merged(np.flatnonzero(np.append(True, ~(silent[1:] & silent[:-1]))))
 
 
 def run_tier(path: Path, network: Network, names: Sequence[str]) -> Tier:

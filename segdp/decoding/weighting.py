@@ -84,12 +84,17 @@ class Gains:
 
     def __call__(self, energies: np.ndarray | None) -> np.ndarray | None:
         """(n_steps, n_bands), where the last step holds to the end; or None if the weights stay as they are."""
-        spectrum, weights = self._model.spectrum, self._weights
+        spectrum = self._model.spectrum
         if energies is None and self._is_demanded:
             raise OptionError("--weights auto needs audio: features or scores do not show the noise")
         if energies is None or spectrum is None or len(energies) == 0:
             return None
-        cut = spectrum.empty_above(energies)
+        return self.given_cut(energies, spectrum.empty_above(energies))
+
+    def given_cut(self, energies: np.ndarray, cut: float | None) -> np.ndarray | None:
+        """The same for a stretch of a recording that is known to have no sound above ``cut`` Hz."""
+        spectrum, weights = self._model.spectrum, self._weights
+        assert spectrum is not None
         if cut is not None:
             self._warn(cut)
         if self._is_auto:

@@ -7,6 +7,7 @@ import numpy as np
 
 from segdp.errors import InputError
 from segdp.formats.audio import resample
+from segdp.frontend import silence
 from segdp.frontend.bands import Band, Layout
 from segdp.frontend.cepstra import cosines, plp
 from segdp.frontend.normalisation import Moments, normalise
@@ -14,8 +15,7 @@ from segdp.frontend.projection import project
 from segdp.frontend.spectra import FRAME_RATE, FilterBank
 from segdp.frontend.trajectories import deltas, rasta
 
-_QUIET_SHARE = 0.05  # of the frames: those that stand for the recording's background
-_TINY = 1e-30
+TOO_SHORT = "the recording is too short: it does not fill one frame of 10 ms"
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,23 +102,24 @@ class FrontEnd:
     def statics(self, energies: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
         """Every band's static features before normalisation, and the frames that are not digital silence."""
         if len(energies) == 0:
-            raise InputError("the recording is too short: it does not fill one frame of 10 ms")
-        log_energies, sounding = _fill_digital_silence(energies)
+            raise InputError(TOO_SHORT)
+        log_energies, sounding = silence.filled(energies)
         if self.rasta:
-            log_energies = rasta(
-                log_energies, self.rasta, _background(log_energies[sounding], energies[sounding])
-            )
+            background = silence.background(log_energies[sounding], energies[sounding])
+            log_energies = rasta(log_energies, self.rasta, background)
+        return self.cepstra(log_energies), sounding
+
+    def cepstra(self, log_energies: np.ndarray) -> np.ndarray:
+        """Every band's static features: its cepstra, or the log energies themselves."""
         if self.layout.features == "energies":
-            return log_energies, sounding
+            return log_energies
         parts = [
             (log_energies[:, columns], band)
             for band, columns in zip(self.bands, self.filter_columns, strict=True)
         ]
         if self.layout.features == "plp":
-            return np.hstack([plp(values, band.n_cepstra) for values, band in parts]), sounding
-        return np.hstack(
-            [values @ cosines(band.n_filters, band.n_cepstra) for values, band in parts]
-        ), sounding
+            return np.hstack([plp(values, band.n_cepstra) for values, band in parts])
+        return np.hstack([values @ cosines(band.n_filters, band.n_cepstra) for values, band in parts])
 
     def with_deltas(self, statics: np.ndarray) -> np.ndarray:
         orders = [statics]
@@ -145,28 +146,3 @@ class FrontEnd:
 
 def _end_to_end(sizes: list[int]) -> tuple[slice, ...]:
     return tuple(slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes).tolist(), strict=True))
-
-
-def _fill_digital_silence(energies: np.ndarray) -> tuple[np.ndarray, np.ndarray | slice]:
-    """Log energies, with runs of zeros raised to the recording's own background; and the other frames.
-
-    No microphone gives exact zeros, so no model has learnt them, and they would swamp the mean.
-    """
-    log_energies = np.log(np.maximum(energies, np.float32(_TINY)))
-    loudness = energies.sum(axis=1)
-    if loudness.min() > _TINY:
-        return log_energies, slice(None)
-    # The windows next to a run of zeros are partly empty too.
-    silent = np.convolve(loudness <= _TINY, np.ones(5))[2:-2] > 0
-    if silent.all():
-        raise InputError("the recording holds no sound, only digital silence")
-    log_energies[silent] = np.maximum(
-        log_energies[silent], _background(log_energies[~silent], energies[~silent])
-    )
-    return log_energies, np.flatnonzero(~silent)
-
-
-def _background(log_energies: np.ndarray, energies: np.ndarray) -> np.ndarray:
-    """Each filter's mean log energy in the quietest frames."""
-    quiet = np.argsort(energies.sum(axis=1), kind="stable")[: 1 + int(_QUIET_SHARE * len(energies))]
-    return log_energies[quiet].mean(axis=0)

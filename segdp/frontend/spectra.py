@@ -16,6 +16,7 @@ class FilterBank:
     def __init__(self, layout: Layout) -> None:
         self.hop = layout.sample_rate // FRAME_RATE
         self.n_window = round(layout.window_seconds * layout.sample_rate)
+        self.n_before = (self.n_window - self.hop) // 2 + 1  # samples that a frame reads before its own
         self.n_fft = 1 << (self.n_window - 1).bit_length()
         self.window = np.hamming(self.n_window).astype(np.float32)
         hertz = np.fft.rfftfreq(self.n_fft, 1 / layout.sample_rate)
@@ -29,8 +30,7 @@ class FilterBank:
         n_frames = len(samples) // self.hop
         if n_frames == 0:
             return np.empty((0, len(self.filters)), np.float32)
-        before = (self.n_window - self.hop) // 2 + 1
-        return self.energies_within(np.pad(samples, (before, self.n_window), mode="reflect"), n_frames)
+        return self.energies_within(np.pad(samples, (self.n_before, self.n_window), mode="reflect"), n_frames)
 
     def energies_within(self, samples: np.ndarray, n_frames: int) -> np.ndarray:
         """The same for windows that begin at ``samples[1]``; the sample before serves the pre-emphasis."""

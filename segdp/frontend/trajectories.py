@@ -3,6 +3,7 @@
 import numpy as np
 
 RASTA_KINDS = ("log", "j")
+DELTA_REACH = 2  # frames on either side
 
 _RASTA_POLE = 0.94
 _J_NOISE_MARGIN = 3.0  # J-RASTA is linear up to this many times the noise, and logarithmic above
@@ -20,9 +21,24 @@ def rasta(log_energies: np.ndarray, kind: str, log_noise: np.ndarray) -> np.ndar
     ``log`` filters them as they are, which removes a fixed channel. ``j`` filters ``log(1 + J * energy)``, with
     J set by each filter's ``log_noise``, which also removes steady added noise.
     """
-    from scipy.signal import lfilter
+    return Rasta(kind)(log_energies, log_noise, slice(None))
 
-    if kind == "j":
-        log_energies = np.logaddexp(0, log_energies - log_noise - np.log(_J_NOISE_MARGIN))
-    # The filter's numerator is the delta, so it starts from rest whatever the first frame's level.
-    return lfilter([1.0], [1.0, -_RASTA_POLE], deltas(log_energies), axis=0).astype(np.float32)
+
+class Rasta:
+    """The filter of ``rasta``, which keeps its state from one stretch of frames to the next."""
+
+    def __init__(self, kind: str) -> None:
+        self._kind = kind
+        self._state: np.ndarray | None = None
+
+    def __call__(self, log_energies: np.ndarray, log_noise: np.ndarray, new: slice) -> np.ndarray:
+        """Filter the frames ``new``. Those around them serve the deltas."""
+        from scipy.signal import lfilter
+
+        if self._kind == "j":
+            log_energies = np.logaddexp(0, log_energies - log_noise - np.log(_J_NOISE_MARGIN))
+        # The filter's numerator is the delta, so it starts from rest whatever the first frame's level.
+        state = np.zeros((1, log_energies.shape[1])) if self._state is None else self._state
+        slopes = deltas(log_energies)[new]
+        filtered, self._state = lfilter([1.0], [1.0, -_RASTA_POLE], slopes, axis=0, zi=state)
+        return filtered.astype(np.float32)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from segdp.acoustic.window import BLOCK_FRAMES, FrameScores, ScoreWindow
 from segdp.errors import NoPathError
 from segdp.parallel import check_stop
 from segdp.search.base import Search, Segments
+
+_MOST_ROWS = 6000  # a minute
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,19 @@ class Path:
         bounds = np.append(self.bounds[firsts], self.bounds[-1])
         return Path(self.nodes[firsts], bounds, language, acoustic, bands, self.states)
 
+    def split(self, n_first: int) -> tuple[list["Path"], list["Path"]]:
+        """The first segments and the others, each as a list of one path, or of none if there are none."""
+
+        def part(first: int, last: int) -> list[Path]:
+            if first == last:
+                return []
+            bounds, each = self.bounds[first : last + 1], slice(first, last)
+            scores = (self.language_scores[each], self.acoustic_scores[each], self.band_scores[each])
+            states = self.states[:, bounds[0] - self.bounds[0] : bounds[-1] - self.bounds[0]]
+            return [Path(self.nodes[each], bounds, *scores, states)]
+
+        return part(0, n_first), part(n_first, len(self.nodes))
+
     @classmethod
     def joined(cls, parts: Sequence["Path"]) -> "Path":
         """One path from its consecutive parts."""
@@ -52,8 +68,10 @@ class PathFinder:
     A segment is traced as soon as every live hypothesis agrees on it, and its scores then leave the window.
     """
 
-    def __init__(self, search: Search, n_columns: int) -> None:
+    def __init__(self, search: Search, n_columns: int, first_frame: int = 0) -> None:
+        """``first_frame`` is where the utterance begins in its recording."""
         self._search = search
+        self._first_frame = first_frame
         self._pass = search.begin()
         self._window = ScoreWindow(n_columns)
 
@@ -63,7 +81,7 @@ class PathFinder:
         for start in range(0, scores.n_frames, BLOCK_FRAMES):
             check_stop()
             end = min(start + BLOCK_FRAMES, scores.n_frames)
-            rows = self._window.extend(end - start)
+            rows = self._next_rows(end - start)
             scores.fill(start, end, rows)
             self._pass.advance(rows)
             segments = self._pass.settle()
@@ -81,15 +99,55 @@ class PathFinder:
         path.language_scores[-1] += graph.final_score[graph.node_junction[path.nodes[-1]]]
         return path
 
+    def _next_rows(self, n_frames: int) -> np.ndarray:
+        return self._window.extend(n_frames)
+
+    def _trace(self, segments: Segments) -> Path:
+        bounds = segments[1]
+        path = self._traced(segments, self._window.rows(bounds[0], bounds[-1]))
+        self._window.release(int(bounds[-1]))
+        return path
+
+    def _traced(self, segments: Segments, rows: np.ndarray) -> Path:
+        nodes, bounds, arc_scores = segments
+        traced = self._search.trace(rows, self._search.graph.node_unit[nodes], bounds)
+        return Path(nodes, bounds + self._first_frame, arc_scores, *traced)
+
+
+class _RescoringFinder(PathFinder):
+    """Drops the scores that have waited too long, and has them made again when their segments are certain."""
+
+    def __init__(self, search: Search, scores: FrameScores) -> None:
+        super().__init__(search, scores.n_columns)
+        self._scores = scores
+
+    def _next_rows(self, n_frames: int) -> np.ndarray:
+        if self._window.end - self._window.start > _MOST_ROWS:
+            self._window.release(self._window.end)
+        return self._window.extend(n_frames)
+
     def _trace(self, segments: Segments) -> Path:
         nodes, bounds, arc_scores = segments
-        rows = self._window.rows(bounds[0], bounds[-1])
-        traced = self._search.trace(rows, self._search.graph.node_unit[nodes], bounds)
-        self._window.release(int(bounds[-1]))
-        return Path(nodes, bounds, arc_scores, *traced)
+        if bounds[0] >= self._window.start:
+            return super()._trace(segments)
+        firsts = np.unique(bounds[:-1] // _MOST_ROWS, return_index=True)[1].tolist()
+        parts = []
+        for first, last in pairwise([*firsts, len(nodes)]):
+            some = nodes[first:last], bounds[first : last + 1], arc_scores[first:last]
+            parts.append(self._traced(some, self._rows_again(int(bounds[first]), int(bounds[last]))))
+        self._window.release(max(self._window.start, int(bounds[-1])))
+        return Path.joined(parts)
+
+    def _rows_again(self, start: int, end: int) -> np.ndarray:
+        """Scored in the same blocks as before, so that they come out the same."""
+        before = start % BLOCK_FRAMES
+        whole_blocks = self._scores.part(
+            start - before, min(end + -end % BLOCK_FRAMES, self._scores.n_frames)
+        )
+        return whole_blocks.to_array()[before : before + end - start]
 
 
 def best_path(search: Search, scores: FrameScores) -> Path:
     """The best path through a whole utterance. Raises ``NoPathError`` if there is none."""
-    finder = PathFinder(search, scores.n_columns)
+    finder = _RescoringFinder(search, scores)
     return Path.joined([*finder.feed(scores), finder.finish()])

@@ -1,0 +1,47 @@
+"""Holds BLAS to one thread for a lone recording, as a batch does, since its sums depend on the thread count."""
+
+import threading
+from functools import cache
+from typing import Any
+
+
+@cache
+def _libraries() -> Any:
+    """Finding them takes milliseconds. Decoding uses only NumPy's, which is loaded by now."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers
+
+
+def _set_threads(library: Any, n_threads: int) -> None:
+    """Recent versions of threadpoolctl heed only the thread that last set OpenBLAS, until it is forgotten."""
+    forget = getattr(library, "clear_controlling_thread", lambda force: None)
+    forget(force=True)
+    library.set_num_threads(n_threads)
+    forget(force=True)
+
+
+class _OneThread:
+    """The setting belongs to the process, so the last thread out restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._n_inside = 0
+        self._changed: list[tuple[Any, int]] = []
+
+    def __enter__(self) -> None:
+        with self._lock:
+            for library in _libraries():
+                if (n_threads := library.num_threads) != 1:
+                    self._changed.append((library, n_threads))
+                    _set_threads(library, 1)
+            self._n_inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._n_inside -= 1
+            while self._changed and not self._n_inside:
+                _set_threads(*self._changed.pop())
+
+
+one_blas_thread = _OneThread()

@@ -1,0 +1,110 @@
+"""From the words or phones of a transcript to the network that aligns them."""
+
+import logging
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from segdp.corpus.timit_protocol import TO_39, TO_48
+from segdp.decoding.loops import model_speller
+from segdp.decoding.options import DecodeOptions
+from segdp.errors import InputError, OptionError, SegdpError
+from segdp.language.network import Network, Spelling, transcript_network
+from segdp.language.spelling import Speller, describe_unknown, unknown_words
+from segdp.model.model import FILLER, SILENCE, Model
+
+_PAUSE_INSIDE_PHONES = -10.0  # or the closure of every stop would be called a pause
+_NO_TRANSCRIPT = "there is no transcript to align; give --text or --phones, or a .txt file beside it"
+
+logger = logging.getLogger(__name__)
+
+
+class Transcripts:
+    """Spells transcripts in one model's units. The lexicon is read only when there are words."""
+
+    def __init__(self, model: Model, options: DecodeOptions, unknown_words: str) -> None:
+        if unknown_words not in ("filler", "skip", "fail"):
+            raise OptionError(f"unknown-words must be filler, skip or fail, not {unknown_words!r}")
+        self._model = model
+        self._options = options
+        self._unknown_words = unknown_words
+
+    def check(self, texts: Sequence[tuple[str, Sequence[str]]], phones: Iterable[str]) -> None:
+        """Before any work: report the unknown words of (name, words) pairs, and phones that the model lacks."""
+        if texts:
+            self.report_unknown(texts)
+            for word in {word for _, words in texts for word in self._speller.lexicon.tokenise(words)}:
+                self._speller.spellings(word)
+        self._phone_units(sorted(set(phones)))
+
+    @cached_property
+    def _speller(self) -> Speller:
+        return model_speller(self._model, self._options.lexicon, self._options.recombine)
+
+    def has_lexicon(self) -> bool:
+        try:
+            return self._options.lexicon is not None or bool(self._speller)
+        except SegdpError:
+            return False
+
+    @property
+    def _filler(self) -> int | None:
+        return self._model.filler if self._unknown_words == "filler" else None
+
+    def report_unknown(self, transcripts: Iterable[tuple[str, Sequence[str]]]) -> None:
+        unknown = unknown_words(self._speller.lexicon, transcripts)
+        if unknown and self._unknown_words == "fail":
+            raise InputError(describe_unknown(unknown, "add them to it"))
+        if unknown and self._filler is not None:
+            logger.warning(describe_unknown(unknown, f"the filler {FILLER!r} stands in"))
+
+    def word_network(self, words: Sequence[str]) -> tuple[Network, int]:
+        """The network of a transcript, and the fewest frames that it can cover."""
+        words = self._speller.lexicon.tokenise(words)
+        if not words:
+            raise InputError(_NO_TRANSCRIPT)
+        filler = [] if self._filler is None else [Spelling(((self._filler,),))]
+        spellings = [self._speller.spellings(word) or filler for word in words]
+        if missing := [word for word, each in zip(words, spellings, strict=True) if not each]:
+            why = ", and the model has no filler" if self._unknown_words == "filler" else ""
+            raise InputError(f"the lexicon lacks {', '.join(dict.fromkeys(missing))}{why}")
+        min_frames = self._model.chains.min_frames.tolist()
+        n_needed = sum(
+            min(sum(min_frames[u] for run in s.runs for u in run) for s in each) for each in spellings
+        )
+        return transcript_network(spellings, words, self._model.silence), n_needed
+
+    def phone_network(self, phones: Sequence[str]) -> tuple[Network, int]:
+        if self._options.recombine in ("syllable", "word"):
+            raise OptionError(f"--recombine {self._options.recombine} needs words to align, not phones")
+        units = self._phone_units(phones)
+        if not units:
+            raise InputError(_NO_TRANSCRIPT)
+        # A string that marks its pauses is taken at its word.
+        pause = -np.inf if self._model.silence in units else _PAUSE_INSIDE_PHONES
+        network = transcript_network([[Spelling(((u,),))] for u in units], None, self._model.silence, pause)
+        return network, int(self._model.chains.min_frames[units].sum())
+
+    def _phone_units(self, phones: Sequence[str]) -> list[int]:
+        """Each phone as typed, else without case and stress, else folded as TIMIT's are, which deletes q."""
+        index = {label: unit for unit, label in enumerate(self._model.units)}
+        units, missing = [], []
+        for phone in phones:
+            plain = phone.lower().rstrip("012")
+            forms = (
+                phone,
+                plain,
+                TO_48.get(plain),
+                TO_39.get(plain),
+                SILENCE if plain in ("sp", "") else None,
+            )
+            if (found := next((form for form in forms if form in index), None)) is not None:
+                units.append(index[found])
+            elif plain != "q":
+                missing.append(phone)
+        if missing:
+            raise InputError(
+                f"the model lacks the phones {', '.join(dict.fromkeys(missing))}; see segdp info"
+            )
+        return units
