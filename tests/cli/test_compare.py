@@ -89,6 +89,8 @@ def test_a_recipe_is_run_by_name_and_flags_change_it(run_cli, model, synthetic, 
     call = ["compare", synthetic / "TEST/DR1/FSLT0", "-o", tmp_path, "--recipe", "bourlard-1997"]
     outcome = run_cli(*call, "-m", f"full={model}", "-m", f"four={model}", "--lexicon", lexicon, "--jobs", 1)
     assert outcome.status == 0
-    assert "syllable level" in outcome.stdout and "low-pass 0 dB" in outcome.stdout
+    assert "syllable level" in outcome.stdout
+    assert "low-pass 0 dB" in outcome.stdout
     refused = run_cli(*call, "--config", "experiment.toml")
-    assert refused.status == 2 and "--recipe does not go with --config" in refused.stderr
+    assert refused.status == 2
+    assert "--recipe does not go with --config" in refused.stderr

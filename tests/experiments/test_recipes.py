@@ -41,6 +41,7 @@ def test_every_system_of_a_recipe_recognises_the_sentence_that_it_learnt(name, s
     comparison = segdp.compare(sentence, tmp_path, replace(recipe, models=tiny), jobs=1)
     rows = comparison.results["systems"]
     systems = {row["system"] for row in rows}
-    assert comparison.results["task"] == "words" and not comparison.failures
+    assert comparison.results["task"] == "words"
+    assert not comparison.failures
     assert (len(systems), {row["condition"] for row in rows}) == EXPECTED[name]
     assert {system: comparison.error_rate(system) for system in systems} == dict.fromkeys(systems, 0)
