@@ -43,7 +43,7 @@ class TrainOptions:
     epochs: int = 12
     """For each network."""
     band_dropout: float = 0.15
-    """In training, each network loses a random run of its filters, of up to this share of them."""
+    """In training, each sub-band's network loses a random run of its filters, of up to this share of them."""
     gaussians: int = 16
     """The most in a state's mixture. A state with little data gets fewer."""
     frames_per_gaussian: float = 60.0
