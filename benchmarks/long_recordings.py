@@ -146,7 +146,8 @@ class Benchmark:
 
         audio, output = write(self.folder / "spoken.wav", pieces()), self.folder / "spoken.ctm"
         audio.with_suffix(".txt").write_text(" ".join(words))
-        peak, _ = self.measure(title, "align", audio, "--lexicon", self.arguments.lexicon, "-o", output)
+        options = ("--lexicon", self.arguments.lexicon, "--tier", "words", "-o", output)
+        peak, _ = self.measure(title, "align", audio, *options)
         times = np.loadtxt(output, usecols=(2, 3), comments=None)
         middles, (starts, ends, is_known) = times[:, 0] + times[:, 1] / 2, np.array(spans).T
         share = 100 * np.average((starts <= middles) & (middles <= ends), weights=is_known)

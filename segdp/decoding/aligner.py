@@ -10,6 +10,7 @@ from segdp.decoding import tiers
 from segdp.decoding.blas import one_blas_thread
 from segdp.decoding.confidence import UnitPosteriors
 from segdp.decoding.options import DecodeOptions
+from segdp.decoding.pauses import path_with_tolerant_pauses
 from segdp.decoding.plausibility import warn_if_implausible
 from segdp.decoding.recordings import Flow, Listener, Recording, in_whole, name_of, naming
 from segdp.decoding.result import Result
@@ -116,7 +117,7 @@ class Aligner:
             network, n_needed = (
                 transcripts.phone_network(phones) if words is None else transcripts.word_network(words)
             )
-            seen = in_whole(self.model.front_end, seen)
+            is_long, seen = isinstance(seen, Flow), in_whole(self.model.front_end, seen)
             features = seen.features
             if n_needed > len(features):
                 raise NoPathError(
@@ -134,7 +135,9 @@ class Aligner:
             posteriors = UnitPosteriors(
                 system.unit_chains, self._scorer(features, system.used_bands, seen.energies)
             )
-            path = tiers.merge_silences(system.best_path(posteriors.scores), network, self.model.silence)
+            scores = posteriors.scores
+            path = path_with_tolerant_pauses(system, scores) if is_long else system.best_path(scores)
+        path = tiers.merge_silences(path, network, self.model.silence)
         phone_tier = system.phone_tier(path)
         per_frame = posteriors.along(phone_tier)
         warn_if_implausible(name_of(audio) or "the recording", self.model, phone_tier, per_frame)

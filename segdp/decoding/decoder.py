@@ -8,6 +8,7 @@ from os import PathLike
 from typing import Any
 
 from segdp.acoustic.window import FrameScores
+from segdp.calls import checked
 from segdp.corpus import Utterance
 from segdp.decoding.blas import one_blas_thread
 from segdp.decoding.options import DecodeOptions, check_count
@@ -37,6 +38,7 @@ class Decoder:
     'sil'
     """
 
+    @checked
     def __init__(
         self, model: Model | str | PathLike[str] = DEFAULT_MODEL, *, causal: bool = False, **options: Any
     ) -> None:
@@ -50,6 +52,7 @@ class Decoder:
             self._check_causal("--causal")
         self._causal = causal
 
+    @checked
     def decode(
         self, audio: Recording, sample_rate: int | None = None, *, channel: int | None = None
     ) -> Result:
@@ -60,6 +63,7 @@ class Decoder:
         """
         return self._decode(audio, self._listener(channel)(audio, sample_rate))
 
+    @checked
     def stream(self, sample_rate: int, *, channel: int | None = None) -> Stream:
         """Begin a recording whose samples will come in chunks.
 
@@ -75,6 +79,7 @@ class Decoder:
         search = RunningSearch(self._system, self._scorer, check_sample_rate(sample_rate), CAUSAL)
         return Stream(self._system, search, channel)
 
+    @checked
     def decode_live(
         self, path: str | PathLike[str] = "-", *, raw_rate: int | None = None, channel: int | None = None
     ) -> Iterator[Result]:
@@ -87,6 +92,7 @@ class Decoder:
         with naming("standard input" if path == "-" else path):
             yield from self.stream(sample_rate)._results(chunks)
 
+    @checked
     def nbest(
         self, audio: Recording, sample_rate: int | None = None, *, n: int, channel: int | None = None
     ) -> list[Result]:
@@ -94,6 +100,7 @@ class Decoder:
         self._check_nbest(n)
         return self._nbest(n, audio, self._listener(channel)(audio, sample_rate))
 
+    @checked
     def decode_all(
         self, utterances: Iterable[Utterance], *, jobs: int | None = None, channel: int | None = None
     ) -> Iterator[tuple[Utterance, Result | SegdpError]]:
@@ -104,6 +111,7 @@ class Decoder:
         """
         return self._listener(channel).for_each(self._decode, utterances, jobs)
 
+    @checked
     def nbest_all(
         self, utterances: Iterable[Utterance], *, n: int, jobs: int | None = None, channel: int | None = None
     ) -> Iterator[tuple[Utterance, list[Result] | SegdpError]]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from segdp.calls import checked
 from segdp.decoding.result import Interval, Result, Segment, joined
 from segdp.errors import OptionError
 from segdp.formats.atomic import atomic_write, safe_name
@@ -23,6 +24,7 @@ from segdp.formats.trn import trn_line
 Named = Iterable[tuple[str, Result]]
 
 
+@checked
 def write_results(
     results: Iterable[tuple[str, Result | Iterable[Result]]],
     path: str | PathLike[str] | None = None,

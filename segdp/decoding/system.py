@@ -96,9 +96,10 @@ class System:
             self.search if self._beam is None else self._prepare(None), scores, n, labels, merged
         )
 
-    def best_path(self, scores: FrameScores) -> Path:
+    def best_path(self, scores: FrameScores, n_widenings: int | None = None) -> Path:
         scores = self.searched_scores(scores)
-        return self.rule.rescored(self.widened_path(scores), scores, self.search, self.network.runs)
+        path = self.widened_path(scores, n_widenings)
+        return self.rule.rescored(path, scores, self.search, self.network.runs)
 
     def searched_scores(self, scores: FrameScores) -> FrameScores:
         """What the search reads in place of the model's own frame scores."""
@@ -113,8 +114,11 @@ class System:
         if n_frames < (shortest := self.search.chains.min_frames.min()):
             raise NoPathError(f"too short: it has {n_frames} frames, and the shortest unit needs {shortest}")
 
-    def widened_path(self, scores: FrameScores) -> Path:
-        """The best path under searched scores, with a wider beam if this one loses every path."""
+    def widened_path(self, scores: FrameScores, n_widenings: int | None = None) -> Path:
+        """The best path under searched scores, with a wider beam if this one loses every path.
+
+        Given ``n_widenings``, it gives up after that many.
+        """
         beam, search = self._beam, self.search
         for widening in range(_WIDENINGS + 1):
             if beam is None:
@@ -122,6 +126,8 @@ class System:
             try:
                 return best_path(search, scores)
             except NoPathError:
+                if widening == n_widenings:
+                    raise
                 beam = 4 * beam if widening < _WIDENINGS else None
                 search = self._prepare(beam)
         return best_path(search, scores)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from segdp.acoustic.chains import Chains
 from segdp.corpus.timit_protocol import TO_39, TO_48
 from segdp.decoding.loops import model_speller
 from segdp.decoding.options import DecodeOptions
@@ -64,8 +65,9 @@ class Transcripts:
         words = self._speller.lexicon.tokenise(words)
         if not words:
             raise InputError(_NO_TRANSCRIPT)
-        filler = [] if self._filler is None else [Spelling(((self._filler,),))]
-        spellings = [self._speller.spellings(word) or filler for word in words]
+        spellings = [self._speller.spellings(word) for word in words]
+        if self._filler is not None:
+            spellings = _with_fillers(spellings, self._filler, self._model.chains)
         if missing := [word for word, each in zip(words, spellings, strict=True) if not each]:
             why = ", and the model has no filler" if self._unknown_words == "filler" else ""
             raise InputError(f"the lexicon lacks {', '.join(dict.fromkeys(missing))}{why}")
@@ -108,3 +110,17 @@ class Transcripts:
                 f"the model lacks the phones {', '.join(dict.fromkeys(missing))}; see segdp info"
             )
         return units
+
+
+def _with_fillers(spellings: list[list[Spelling]], filler: int, chains: Chains) -> list[list[Spelling]]:
+    """Fill in the words that have no spelling.
+
+    A filler that follows another gets its transitions back. Every path gains the same, but a beam no longer
+    drops those that pass through a stretch of unknown words in favour of one that waits in the first.
+    """
+    *_, first_move = chains.transitions
+    refund = -float(first_move[chains.chain // chains.n_bands == filler].sum()) / chains.n_bands
+    return [
+        each or [Spelling(((filler,),), 0.0 if before else refund)]
+        for before, each in zip([True, *spellings], spellings, strict=False)
+    ]

@@ -5,6 +5,7 @@ import pytest
 
 import segdp
 from segdp.acoustic.window import FrameScores
+from segdp.decoding.recordings import observe
 from segdp.decoding.system import System
 from segdp.formats.audio import read_audio, resample
 from segdp.frontend.noise import Noise
@@ -18,7 +19,7 @@ def noisy(demo):
 
 
 def scores_of(model, audio):
-    seen = model.front_end.observe(*audio)
+    seen = observe(model.front_end, *audio)
     return model.scorer()(seen.features, None, seen.energies)
 
 
