@@ -16,6 +16,7 @@ from libc.math cimport INFINITY, exp, log
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
+from segdp.search._pulse cimport Pulse
 from segdp.search._router cimport FrameSearch, Routes
 
 cdef extern from *:
@@ -42,6 +43,7 @@ cdef extern from *:
 
 cdef enum:
     MAX_LANES = 8
+    EXP_COST = 16  # in additions
 
 cdef double NEGLIGIBLE = -37.0  # the log of a share that float64 cannot add to 1
 cdef double UNVISITED = 1e-16  # a posterior that is not worth passing back
@@ -131,12 +133,14 @@ cdef class UnitTrellis:
         cdef double[::1] cell = cells
         cdef int32_t[:, ::1] out = origins
         cdef int32_t[::1] origin = np.empty(self.tables.n_cells, np.int32)
+        cdef Pulse pulse = Pulse()
         cell[last:] = arriving
         with nogil:
             for t in range(rows.shape[0]):
                 emit(&self.tables, &cell[last], &rows[t, 0], &cell[0])
                 maximise(&self.tables, &cell[0], &origin[0])
                 memcpy(&out[t, 0], &origin[last], n * sizeof(int32_t))
+                pulse.add(4 * self.source.shape[0])
         return cells[last:].copy(), origins
 
     def posteriors(self, const float[:, ::1] rows, const int64_t[::1] lengths):
@@ -153,29 +157,31 @@ cdef class UnitTrellis:
         cdef double[::1] count = counts
         cdef double[:, ::1] work = np.empty((2, self.tables.n_cells))
         cdef double score, total = 0.0
+        cdef Pulse pulse = Pulse()
         arriving[0, 0] = 0.0
         with nogil:
             for i in range(lengths.shape[0]):
-                score = self._forward(rows[start:start + lengths[i]], arriving, &work[0, 0])
+                score = self._forward(rows[start:start + lengths[i]], arriving, &work[0, 0], pulse)
                 if score > -INFINITY:
-                    self._backward(rows[start:start + lengths[i]], arriving, work, out[start:], &count[0])
+                    self._backward(rows[start:start + lengths[i]], arriving, work, out[start:], &count[0], pulse)
                 total, start = total + score, start + lengths[i]
         return occupancy, counts, total
 
     cdef double _forward(
-        self, const float[:, ::1] rows, double[:, ::1] arriving, double *cell
-    ) noexcept nogil:
+        self, const float[:, ::1] rows, double[:, ::1] arriving, double *cell, Pulse pulse
+    ) except? -1 nogil:
         cdef Py_ssize_t t, n = self.tables.n_states + 1
         for t in range(rows.shape[0]):
             emit(&self.tables, &arriving[t, 0], &rows[t, 0], cell)
             add_up(&self.tables, cell, self.tables.n_cells)
             memcpy(&arriving[t + 1, 0], cell + self.tables.n_cells - n, n * sizeof(double))
+            pulse.add(EXP_COST * self.source.shape[0])
         return arriving[rows.shape[0], n - 1]
 
-    cdef void _backward(
+    cdef int _backward(
         self, const float[:, ::1] rows, double[:, ::1] arriving, double[:, ::1] work,
-        double[:, ::1] occupancy, double *count,
-    ) noexcept nogil:
+        double[:, ::1] occupancy, double *count, Pulse pulse,
+    ) except -1 nogil:
         """Each cell hands its posterior to its arcs, in the shares that they had in its forward sum."""
         cdef const Tables *unit = &self.tables
         cdef Py_ssize_t t, c, a, i, n = unit.n_states, last = unit.n_cells - n - 1
@@ -202,6 +208,8 @@ cdef class UnitTrellis:
                     occupancy[t, unit.column[i]] += posterior[c]
             memcpy(posterior + last, posterior, n * sizeof(double))
             posterior[last + n] = 0.0
+            pulse.add(2 * EXP_COST * self.source.shape[0])
+        return 0
 
 
 def walk_back(const int32_t[:, ::1] origins, Py_ssize_t state):

@@ -10,10 +10,13 @@ Ties go to the first node, and to the junction reached first. Cost: the arcs tha
 
 import numpy as np
 
+from segdp.parallel import check_stop
 from segdp.simd import current_isa
 from segdp.simd.aligned import aligned
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY
+from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
 from segdp.search._history cimport add_record
 
@@ -29,6 +32,17 @@ cdef extern from *:
     ) nogil
 
 _ARRIVAL = np.dtype([("score", np.float64), ("junction", np.int32), ("node", np.int32)])
+
+# A frame's cost depends on the graph and on the scores, so the clock decides when to listen for Ctrl-C.
+cdef double SECONDS_BETWEEN_CHECKS = 0.05
+cdef enum:
+    FRAMES_BETWEEN_CLOCKS = 4
+
+
+cdef inline double now() noexcept nogil:
+    cdef timespec time
+    clock_gettime(CLOCK_MONOTONIC, &time)
+    return time.tv_sec + 1e-9 * time.tv_nsec
 
 
 cdef class Routes:
@@ -247,6 +261,7 @@ cdef class FrameSearch:
     def advance(self, const float[:, ::1] rows):
         """Search the next frames."""
         cdef Py_ssize_t t
+        cdef double due = now() + SECONDS_BETWEEN_CHECKS
         if rows.shape[1] < self.n_columns:
             raise ValueError("the rows of scores are narrower than the units need")
         with nogil:
@@ -254,6 +269,11 @@ cdef class FrameSearch:
                 self.router.spread()
                 self.step(&rows[t, 0])
                 self.router.collect()
+                if t % FRAMES_BETWEEN_CLOCKS == 0 and now() > due:
+                    with gil:
+                        PyErr_CheckSignals()
+                        check_stop()
+                    due = now() + SECONDS_BETWEEN_CHECKS
 
     def settle(self):
         """The segments that have become certain since the last call."""
