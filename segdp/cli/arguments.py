@@ -1,5 +1,6 @@
 """The arguments that several commands share."""
 
+import os
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
@@ -84,8 +85,26 @@ def frames_or_auto(text: str | None) -> int | str | None:
 
 
 def check_output(output: Path | None, inputs: Iterable[str | Path | None]) -> None:
-    """Refuse, before any work, an output file that would replace an input."""
-    if output is None or not output.exists():
+    """Refuse, before any work, an output that cannot be written or would replace an input."""
+    if output is None or str(output) == "-":
         return
-    if any(path is not None and Path(path).is_file() and output.samefile(path) for path in inputs):
+    _check_writable(output)
+    if output.exists() and any(
+        path is not None and Path(path).is_file() and output.samefile(path) for path in inputs
+    ):
         raise segdp.OptionError(f"{output} is also an input, and -o would overwrite it")
+
+
+def _check_writable(output: Path) -> None:
+    """Try a file in the nearest folder that exists. Devices, pipes and descriptors are written in place."""
+    import tempfile
+
+    is_special = output.exists() and not (output.is_file() or output.is_dir())
+    if is_special or str(output).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/")):
+        return
+    target = Path(os.path.realpath(output))
+    try:
+        folder = target if target.is_dir() else next(filter(Path.exists, target.parents))
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise segdp.SegdpError(f"{output}: cannot be written ({error.strerror}); check the path") from None

@@ -2,8 +2,11 @@
 
 import io
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Annotated, Any
 
@@ -13,16 +16,33 @@ import segdp
 from segdp.cli.console import logging_to_stderr, print_error
 
 # The command NAME is the function NAME in segdp/cli/NAME.py.
-COMMANDS = ("decode", "align", "train", "tune", "score", "info", "mix", "features", "compare", "timit", "plot")
+COMMANDS = (
+    "decode",
+    "align",
+    "train",
+    "tune",
+    "score",
+    "info",
+    "mix",
+    "features",
+    "compare",
+    "timit",
+    "plot",
+)
 
 FAILED = 1
 WRONG_CALL = 2
-# What a shell reports for SIGINT and SIGPIPE.
+# What a shell reports for SIGINT, SIGPIPE and SIGTERM.
 INTERRUPTED = 130
 PIPE_CLOSED = 141
+TERMINATED = 143
 
 # Typer exports this class only through its subclass.
 _UsageError: Any = typer.BadParameter.__base__
+
+
+class _Terminated(BaseException):
+    """SIGTERM, which unwinds a command as Ctrl-C does."""
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -30,12 +50,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="surrogateescape")
     try:
-        with logging_to_stderr():
+        with logging_to_stderr(), _unwinding_on_sigterm():
             status = _run(list(sys.argv[1:] if arguments is None else arguments))
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
         return INTERRUPTED
+    except _Terminated:
+        return TERMINATED
     except BrokenPipeError:
         return PIPE_CLOSED
     except _UsageError as error:
@@ -53,6 +75,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return FAILED
     finally:
         _settle_stdout()
+
+
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """``kill``, ``timeout`` and batch schedulers send this signal, and should leave no partial file either."""
+
+    def unwind(*_: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)  # a second one ends the process at once
+        raise _Terminated
+
+    is_ours = threading.current_thread() is threading.main_thread()
+    if not is_ours or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 def _run(arguments: list[str]) -> int:

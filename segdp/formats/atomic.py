@@ -1,8 +1,10 @@
 """Output files that are written whole or not at all, under names that stay in their folder."""
 
+import fcntl
 import os
 import re
 import stat
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -11,6 +13,7 @@ from typing import IO, Any
 from segdp.errors import OptionError, SegdpError
 
 _MAX_NAME_BYTES = 200
+_MAX_WRITERS = 1000
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/self/fd/\d+")
 _UNSAFE = re.compile(r"[^\w.+@,=-]|^[.=+@-]|\.$|^(?=(?i:con|prn|aux|nul|com\d|lpt\d)(\.|$)).")
 
@@ -64,16 +67,57 @@ def _is_stream(path: Path) -> bool:
 def _replacing(target: Path, mode: str, options: dict[str, Any]) -> Iterator[IO[Any]]:
     if not target.parent.exists():
         target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".{target.name[:40]}.{os.urandom(6).hex()}.partial")
-    try:
-        with open(partial, mode.replace("w", "x"), **options) as file:
+    partial, file = _claim_partial(target, mode, options)
+    with file:  # Closing gives up the lock, so the partial file is moved or removed before that.
+        try:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        with suppress(OSError):  # There may be no old file, or no permissions on this file system.
-            partial.chmod(stat.S_IMODE(target.stat().st_mode))
-        os.replace(partial, target)
-    except BaseException:
-        with suppress(OSError):
-            partial.unlink()
-        raise
+            with suppress(OSError):  # There may be no old file, or no permissions on this file system.
+                partial.chmod(stat.S_IMODE(target.stat().st_mode))
+            os.replace(partial, target)
+        except BaseException:
+            with suppress(OSError):
+                if _is_named(file.fileno(), partial):
+                    partial.unlink()
+            raise
+
+
+def _claim_partial(target: Path, mode: str, options: dict[str, Any]) -> tuple[Path, IO[Any]]:
+    """A new file beside the target, locked for as long as it is open.
+
+    Its name follows from the target's, so what a killed run has left is cleared by the next one, with no search.
+    Runs that write one target at the same time get a name each.
+    """
+    stem = f".{target.name[:40]}.{zlib.crc32(_utf8(target.name)):08x}"
+    for number in range(_MAX_WRITERS):
+        partial = target.with_name(f"{stem}-{number}.partial")
+        _remove_if_abandoned(partial)
+        try:
+            file = open(partial, mode.replace("w", "x"), **options)  # noqa: SIM115
+        except FileExistsError:
+            continue
+        with suppress(OSError):  # Where there are no locks, nobody can take the file for abandoned either.
+            fcntl.flock(file, fcntl.LOCK_EX)
+        if _is_named(file.fileno(), partial):
+            return partial, file
+        file.close()  # Another run came between the opening and the lock.
+    raise OSError("too many runs are writing it")
+
+
+def _remove_if_abandoned(partial: Path) -> None:
+    with suppress(OSError):
+        descriptor = os.open(partial, os.O_WRONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if _is_named(descriptor, partial):
+                partial.unlink()
+        finally:
+            os.close(descriptor)
+
+
+def _is_named(descriptor: int, path: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(descriptor), path.stat())
+    except FileNotFoundError:
+        return False
