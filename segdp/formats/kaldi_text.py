@@ -1,10 +1,15 @@
 """Tables of ``id field...`` lines: Kaldi's text, utt2spk and segments, and LibriSpeech's transcripts."""
 
+import logging
 import os
 from collections.abc import Iterable
+from itertools import islice
 
 from segdp.errors import InputError
+from segdp.formats.headings import is_heading
 from segdp.formats.text import read_lines, unquote_cells
+
+logger = logging.getLogger(__name__)
 
 
 def read_table(path: str | os.PathLike[str]) -> dict[str, tuple[int, str]]:
@@ -23,7 +28,20 @@ def parse_table(lines: list[str], source: str) -> dict[str, tuple[int, str]]:
             )
         if id:
             table[id] = number, rest
+    _drop_heading(table, source)
     return table
+
+
+def _drop_heading(table: dict[str, tuple[int, str]], source: str) -> None:
+    """Pass over column names at the top. A title cannot be told from an entry for sure, so it gets a warning."""
+    for id, (number, rest) in list(islice(table.items(), 2)):
+        if is_heading(f"{id} {rest}"):
+            logger.info("%s:%d: is taken for the names of the columns", source, number)
+            del table[id]
+    numbered = (any(map(str.isdigit, id)) for id in table)
+    if len(table) > 2 and not next(numbered) and all(numbered):
+        id, (number, _) = next(iter(table.items()))
+        logger.warning("%s:%d: %r is read as an id; if the line is a title, remove it", source, number, id)
 
 
 def text_line(id: str, labels: Iterable[str]) -> str:

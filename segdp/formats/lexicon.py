@@ -3,12 +3,14 @@
 A line is ``word [output symbol] [probability] phone...``.
 """
 
+import logging
 import math
 import os
 import re
 from collections.abc import Iterator
 
 from segdp.errors import InputError
+from segdp.formats.headings import is_heading
 from segdp.formats.text import read_lines, unquote_cells
 
 # The word, its phones and syllable marks as written, with spaces between, and their log probability.
@@ -18,6 +20,9 @@ _VARIANT = re.compile(r"(?<=.)(\(\d+\)|~(n|v|adj|v_past|v_pres))$")
 _COMMENT = re.compile(r"\s(#|;;;).*")
 # Bare digits are phones in SAMPA, so alone they do not make a probability.
 _DECIMAL = re.compile(r"[-+]?(\d*[.,]\d+|\d+\.)([eE][-+]?\d+)?|\d+[eE]-\d+")
+_SPELT_OUT_UNITS = {"breath", "cough", "garbage", "laugh", "laughter", "noise", "pause", "silence"}
+
+logger = logging.getLogger(__name__)
 
 
 def read_lexicon(path: str | os.PathLike[str]) -> Iterator[Entry]:
@@ -32,11 +37,18 @@ def parse_lexicon(lines: list[str], source: str) -> Iterator[Entry]:
         for number, line in enumerate(lines, 1)
         if (text := unquote_cells(line).strip()) and text[0] not in "#;"
     ]
+    if rows and is_heading(rows[0][1]):
+        logger.info("%s:%d: is taken for the names of the columns", source, rows.pop(0)[0])
     if not rows:
         raise InputError(f"{source}: holds no pronunciation; write one 'word phone phone ...' per line")
     if all(re.match(r"[^\s,;]+[,;]\S", text) for _, text in rows):
         raise InputError(
             f"{source}:{rows[0][0]}: a comma or semicolon follows each word; separate the columns with tabs"
+        )
+    if _opens_with_a_title([text for _, text in rows[:1000]]):
+        raise InputError(
+            f"{source}:{rows[0][0]}: {rows[0][1][:60]!r} looks like a title; "
+            "begin the line with #, or if it is an entry, move it down"
         )
     tabbed = all("\t" in text for _, text in rows)
     weighted = all(re.match(r"\S+\s+[\d.,]", text) for _, text in rows)
@@ -52,6 +64,16 @@ def parse_lexicon(lines: list[str], source: str) -> Iterator[Entry]:
         if word[-1] == ")" or "~" in word:
             word = _VARIANT.sub("", word)
         yield word, phones, log_probability
+
+
+def _opens_with_a_title(texts: list[str]) -> bool:
+    """Whether the first line has a whole word where the others have only short symbols."""
+    if len(texts) < 3 or not texts[0][0].isalpha():
+        return False
+    first, *others = (text.split("\t", 1)[-1].split() if "\t" in text else text.split()[1:] for text in texts)
+    longest = max((len(symbol) for symbols in others for symbol in symbols if symbol.isalpha()), default=0)
+    words = [symbol for symbol in first if symbol.isalpha() and symbol.lower() not in _SPELT_OUT_UNITS]
+    return longest <= 4 and any(len(word) > max(longest, 3) for word in words)
 
 
 def _parse_columns(symbols: list[str], weighted: bool, where: str) -> tuple[str, float]:

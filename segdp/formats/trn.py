@@ -9,6 +9,8 @@ from segdp.formats.text import read_lines
 
 # PocketSphinx puts the path's score after the id. An id may hold one level of brackets, as in "take(2)".
 _ID = re.compile(r"\(\s*((?:[^\s()]|\([^\s()]*\))+)(?:\s+-?\d+)?\s*\)$")
+# Braces alone are phones in SAMPA and noises in some corpora; it takes a slash to make an alternation.
+_ALTERNATION = re.compile(r"\{[^{}/]*+/[^{}]*+\}")
 
 
 def read_trn(path: str | os.PathLike[str]) -> dict[str, tuple[str, ...]]:
@@ -27,6 +29,11 @@ def parse_trn(lines: list[str], source: str, first_line: int = 1) -> dict[str, t
             raise InputError(f"{source}:{number}: the line has no id; end it with one in brackets: (id)")
         if match[1] in transcripts:
             raise InputError(f"{source}:{number}: a second transcript for {match[1]!r}; remove or rename one")
+        if alternation := _ALTERNATION.search(line, 0, match.start()):
+            raise InputError(
+                f"{source}:{number}: sclite's alternations, such as {alternation[0][:40]!r}, are not read; "
+                "keep one alternative, or score with sclite"
+            )
         transcripts[match[1]] = tuple(line[: match.start()].split())
     return transcripts
 
