@@ -4,7 +4,7 @@ from pathlib import Path
 
 from segdp.corpus.ids import as_id, duplicate_error, sorted_by_id, with_distinct_ids
 from segdp.corpus.listing import Recording, lone_recording
-from segdp.corpus.sidecars import with_sidecar_labels
+from segdp.corpus.sidecars import with_labels, with_sidecar_labels
 from segdp.corpus.utterance import Corpus, Utterance
 
 
@@ -16,9 +16,11 @@ def read_folder(root: Path, recordings: list[Recording], *, labels: bool) -> Cor
         if recording.copies:
             raise duplicate_error(id, recording.audio, recording.copies[0])
         speaker = id if folder == root else as_id("_".join(folder.relative_to(root).parts))
-        utterance = Utterance(id, recording.audio, speaker)
-        utterances.append(with_sidecar_labels(utterance, recording) if labels else utterance)
-    return Corpus(root, "folder", sorted_by_id(with_distinct_ids(utterances)))
+        utterances.append(Utterance(id, recording.audio, speaker))
+    # Ids come first, so that they do not depend on whose labels can be read.
+    named = sorted_by_id(with_distinct_ids(utterances))
+    kept, failures = with_labels(named, recordings) if labels else (named, ())
+    return Corpus(root, "folder", tuple(kept), failures=failures)
 
 
 def read_file(audio: Path, *, labels: bool) -> Corpus:

@@ -1,9 +1,11 @@
 """Tells which layout a path has, and hands it to that layout's reader."""
 
+import logging
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from segdp.calls import checked
 from segdp.corpus import folder, kaldi, librispeech, sphinx, streams, timit
 from segdp.corpus.ids import with_distinct_ids
 from segdp.corpus.listing import find_recordings, list_files
@@ -12,12 +14,21 @@ from segdp.errors import InputError, SegdpError
 from segdp.formats.feature_scp import is_feature_scp
 from segdp.formats.matrices import MATRIX_SUFFIXES
 
+logger = logging.getLogger(__name__)
 
-def read_corpus(path: str | os.PathLike[str], *, labels: bool = True) -> Corpus:
+
+def _warn(error: SegdpError) -> None:
+    logger.warning("left out: %s", error)
+
+
+def read_corpus(
+    path: str | os.PathLike[str], *, labels: bool = True, on_failure: Callable[[SegdpError], None] = _warn
+) -> Corpus:
     """Read a corpus in any known layout, a folder of audio or of features, or one such file.
 
     With ``labels=False`` no transcript or label file is opened. Audio is opened only to turn label times in
-    seconds into samples, and a bad audio file fails when its utterance is read.
+    seconds into samples, and a bad audio file fails when its utterance is read. An utterance with a broken
+    label file is left out and its error goes to ``on_failure``, unless that would leave none.
     """
     path = Path(path)
     try:
@@ -25,6 +36,10 @@ def read_corpus(path: str | os.PathLike[str], *, labels: bool = True) -> Corpus:
         corpus = _read_folder(path, labels) if path.is_dir() else _read_file(path, labels)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+    if corpus.failures and not corpus.utterances:
+        raise corpus.failures[0]
+    for failure in corpus.failures:
+        on_failure(failure)
     if not corpus.utterances:
         raise InputError(
             f"{path}: holds no utterance; tried the Kaldi (wav.scp), Sphinx (etc/*.fileids), TIMIT and "
@@ -34,8 +49,9 @@ def read_corpus(path: str | os.PathLike[str], *, labels: bool = True) -> Corpus:
     return corpus
 
 
+@checked
 def read_inputs(
-    paths: Iterable[str | os.PathLike[str]], *, labels: bool = True
+    paths: str | os.PathLike[str] | Iterable[str | os.PathLike[str]], *, labels: bool = True
 ) -> tuple[list[Utterance], list[SegdpError]]:
     """The utterances of several inputs, sorted by distinct ids, and the errors of the inputs that failed.
 
@@ -43,9 +59,9 @@ def read_inputs(
     """
     utterances: dict[tuple[object, ...], Utterance] = {}
     errors: list[SegdpError] = []
-    for path in paths:
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
         try:
-            corpus = read_corpus(path, labels=labels)
+            corpus = read_corpus(path, labels=labels, on_failure=errors.append)
         except SegdpError as error:
             errors.append(error)
             continue

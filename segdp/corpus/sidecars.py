@@ -1,12 +1,13 @@
 """Labels in the files beside a recording: .phn, .wrd, .TextGrid, .lab and .txt, trusted in that order."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from segdp.corpus.listing import Recording
 from segdp.corpus.utterance import STREAM_LABEL_RATE, Label, Utterance, spoken_words
-from segdp.errors import InputError
+from segdp.errors import InputError, SegdpError
 from segdp.formats.audio import audio_info
 from segdp.formats.htk_labels import parse_lab
 from segdp.formats.matrices import MATRIX_SUFFIXES
@@ -32,6 +33,20 @@ class _Labels:
     words: tuple[str, ...] | None = None
     timed_phones: tuple[Label, ...] | None = None
     timed_words: tuple[Label, ...] | None = None
+
+
+def with_labels(
+    utterances: Sequence[Utterance], recordings: Sequence[Recording]
+) -> tuple[list[Utterance], tuple[SegdpError, ...]]:
+    """The utterances whose labels can be read, with those labels, and the errors of the others."""
+    by_audio = {recording.audio: recording for recording in recordings}
+    labelled, failures = [], []
+    for utterance in utterances:
+        try:
+            labelled.append(with_sidecar_labels(utterance, by_audio[utterance.audio]))
+        except SegdpError as error:
+            failures.append(error)
+    return labelled, tuple(failures)
 
 
 def with_sidecar_labels(utterance: Utterance, recording: Recording) -> Utterance:

@@ -19,7 +19,7 @@ from segdp.corpus.utterance import (
     is_frame_rate,
     spoken_words,
 )
-from segdp.errors import InputError
+from segdp.errors import InputError, SegdpError
 from segdp.formats.ctm import read_ctm
 from segdp.formats.feature_scp import read_feature_scp
 from segdp.formats.kaldi_text import read_table
@@ -34,10 +34,11 @@ logger = logging.getLogger(__name__)
 
 def read_stream(path: Path, *, labels: bool) -> Corpus:
     """One stream without a name: a file, a folder of files, an archive or an .scp list."""
-    root, utterances = path if path.is_dir() else path.parent, _utterances_of(path, labels)
+    root = path if path.is_dir() else path.parent
+    utterances, failures = _utterances_of(path, labels)
     if not path.is_dir() and path.suffix.lower() not in (".ark", ".scp"):
         return Corpus(root, "streams", tuple(utterances))
-    return _with_tables(root, utterances, labels)
+    return replace(_with_tables(root, utterances, labels), failures=failures)
 
 
 def read_manifest(path: Path, *, labels: bool) -> Corpus:
@@ -46,10 +47,13 @@ def read_manifest(path: Path, *, labels: bool) -> Corpus:
     if not tables:
         raise InputError(f'{path}: names no stream; write a table for each, such as [audio] path = "a.scp"')
     streams = {}
+    failures: list[SegdpError] = []
     for name, table in tables.items():
         _check_table(table, f"{path}: the stream {name!r}")
-        streams[name] = {u.id: u for u in _utterances_of(path.parent / table["path"], labels)}
-        if not streams[name]:
+        utterances, broken = _utterances_of(path.parent / table["path"], labels)
+        streams[name] = {u.id: u for u in utterances}
+        failures += broken
+        if not utterances and not broken:
             raise InputError(f"{path}: the stream {name!r} holds no matrix; check its path")
 
     def joined(id: str) -> Utterance:
@@ -65,7 +69,8 @@ def read_manifest(path: Path, *, labels: bool) -> Corpus:
         )
         return replace(next((u for u in found if u.words or u.timed_phones), found[0]), streams=sources)
 
-    return _with_tables(path.parent, [joined(id) for id in set().union(*streams.values())], labels)
+    corpus = _with_tables(path.parent, [joined(id) for id in set().union(*streams.values())], labels)
+    return replace(corpus, failures=tuple(failures))
 
 
 def _check_table(table: Any, where: str) -> None:
@@ -82,20 +87,22 @@ def _check_table(table: Any, where: str) -> None:
             raise InputError(f"{where} has the columns {columns!r}; give [start, end], such as [0, 13]")
 
 
-def _utterances_of(path: Path, labels: bool) -> list[Utterance]:
+def _utterances_of(path: Path, labels: bool) -> tuple[list[Utterance], tuple[SegdpError, ...]]:
     if path.suffix.lower() in (".ark", ".scp") and not path.is_dir():
         if path.suffix.lower() == ".ark":
             matrices = read_archive_index(path)
         else:
             matrices = read_feature_scp(path, cache(partial(locate, root=path.parent)))
-        return [Utterance(id, x.path, id, streams=(StreamSource(None, x),)) for id, x in matrices.items()]
+        return [Utterance(id, x.path, id, streams=(StreamSource(None, x),)) for id, x in matrices.items()], ()
     if path.is_dir():
         files = folder.read_folder(path, find_recordings(list_files(path), MATRIX_SUFFIXES), labels=labels)
     elif path.exists():
         files = folder.read_file(path, labels=labels)
     else:
         raise InputError(f"{path}: there is no such file or folder; check the path")
-    return [replace(u, streams=(StreamSource(None, Matrix(u.audio)),)) for u in files.utterances]
+    return [
+        replace(u, streams=(StreamSource(None, Matrix(u.audio)),)) for u in files.utterances
+    ], files.failures
 
 
 def _with_tables(root: Path, utterances: list[Utterance], labels: bool) -> Corpus:

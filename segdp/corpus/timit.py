@@ -7,7 +7,7 @@ from pathlib import Path
 
 from segdp.corpus.ids import sorted_by_id
 from segdp.corpus.listing import Recording
-from segdp.corpus.sidecars import with_sidecar_labels
+from segdp.corpus.sidecars import with_labels
 from segdp.corpus.utterance import Corpus, Utterance
 
 _PLACE = re.compile(
@@ -34,12 +34,13 @@ def read_timit(root: Path, recordings: list[Recording], *, labels: bool) -> Corp
         utterance = Utterance(
             f"{speaker}_{place['sentence']}", recording.audio, speaker, subset=place["subset"]
         )
-        utterances.append(with_sidecar_labels(utterance, recording) if labels else utterance)
+        utterances.append(utterance)
     if strays:
         logger.warning(
             "%s: left out %d audio files not named as in TIMIT, such as %s", root, len(strays), strays[0]
         )
-    return Corpus(root, "timit", sorted_by_id(utterances))
+    kept, failures = with_labels(utterances, recordings) if labels else (utterances, ())
+    return Corpus(root, "timit", sorted_by_id(kept), failures=failures)
 
 
 def _place(recording: Recording) -> re.Match[str] | None:

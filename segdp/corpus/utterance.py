@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from segdp.errors import InputError, OptionError
+from segdp.calls import checked
+from segdp.errors import InputError, OptionError, SegdpError
 from segdp.formats.audio import read_audio
 from segdp.formats.matrices import Matrix, take_columns
 
@@ -75,6 +76,10 @@ def is_frame_rate(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0.01 <= float(value) <= 100_000
 
 
+def _is_span(*times: object) -> bool:
+    return len(times) == 2 and all(isinstance(time, Real) for time in times)
+
+
 def _called(name: str | None) -> str:
     return "the stream" if name is None else f"the stream {name!r}"
 
@@ -97,7 +102,18 @@ class Utterance:
     subset: str | None = None
     streams: tuple[StreamSource, ...] = field(default=(), repr=False)
 
+    def __post_init__(self) -> None:
+        if not isinstance(self.id, str) or not isinstance(self.audio, str | PathLike):
+            raise InputError("an utterance begins with its id, which is text, and the path of its audio")
+        if not isinstance(self.audio, Path):
+            object.__setattr__(self, "audio", Path(self.audio))
+        if isinstance(self.words, str):
+            object.__setattr__(self, "words", spoken_words([self.words]))
+        if self.span is not None and not (np.iterable(self.span) and _is_span(*self.span)):
+            raise InputError(f"{self.id}: its span must be (start, end) in seconds, or None")
+
     @classmethod
+    @checked
     def from_streams(
         cls,
         id: str,
@@ -106,7 +122,7 @@ class Utterance:
         rates: Mapping[str, float] | float | None = None,
         speaker: str | None = None,
         words: str | Sequence[str] | None = None,
-        phones: Iterable[tuple[float, float, str]] = (),
+        phones: Iterable[Sequence[Any]] = (),
     ) -> "Utterance":
         """An utterance of features: an array (n_frames, n_features) or a file, or one for each stream by name.
 
@@ -123,7 +139,9 @@ class Utterance:
             raise OptionError(f"{id}: a rate is given for {strays[0]!r}, which is none of its streams")
         sources = tuple(StreamSource.of(name, values, rate_of.get(name)) for name, values in named.items())
         spoken = None if words is None else spoken_words([words] if isinstance(words, str) else words)
-        rate = STREAM_LABEL_RATE
+        rate, phones = STREAM_LABEL_RATE, list(phones)
+        if not all(len(x) == 3 and _is_span(*x[:2]) and 0 <= x[0] <= x[1] < 1e9 for x in phones):
+            raise InputError(f"{id}: each of its phones must be (start, end, label), in seconds")
         timed = tuple(Label(text, round(start * rate), round(end * rate)) for start, end, text in phones)
         return cls(id, Path(id), speaker or id, spoken, timed or None, streams=sources)
 
@@ -138,13 +156,15 @@ class Utterance:
 class Corpus:
     """Utterances sorted by id, and the lexicon that comes with them, if any.
 
-    `layout` is "timit", "librispeech", "sphinx", "kaldi", "streams", "folder" or "file".
+    `layout` is "timit", "librispeech", "sphinx", "kaldi", "streams", "folder" or "file". `failures` has the error
+    of each utterance that is left out because the labels beside it are broken.
     """
 
     root: Path
     layout: str
     utterances: tuple[Utterance, ...]
     lexicon: Path | None = None
+    failures: tuple[SegdpError, ...] = ()
 
 
 def spoken_words(tokens: Iterable[str]) -> tuple[str, ...]:

@@ -9,11 +9,13 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from segdp.acoustic.joint import RETRAINED
+from segdp.calls import checked_options
 from segdp.errors import OptionError
 from segdp.recombination.rules import MLP_RULES, check_rule
 from segdp.search.choice import check_choice
 
 
+@checked_options
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DecodeOptions:
     """How to decode. None means no limit, or for the weights, scale and penalty, the model's tuned value."""

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from segdp.acoustic.chains import MAX_CHAIN_STATES, Chains
 from segdp.acoustic.joint import RETRAINED
+from segdp.acoustic.limits import check_units
 from segdp.acoustic.window import FrameScores
+from segdp.calls import checked
 from segdp.corpus.utterance import is_frame_rate
 from segdp.decoding.options import check_count
 from segdp.decoding.result import Result
@@ -22,8 +24,10 @@ from segdp.search.choice import check_choice, prepare_search
 from segdp.search.path import best_path
 
 _LARGEST = 1e30  # float32 must hold the sum of a few hundred scores
+MAX_FRAMES = 100_000_000  # eleven days; the kernels count frames in int32
 
 
+@checked
 def decode_scores(
     log_likelihoods: Sequence[ArrayLike],
     log_stay: Sequence[ArrayLike],
@@ -96,6 +100,8 @@ def decode_scores(
     bands = _check_bands(log_likelihoods)
     n_bands, n_units = len(bands), bands[0].shape[1]
     rates = _rates(frame_rates, n_bands)
+    if max(len(band) * max(rates) / rate for band, rate in zip(bands, rates, strict=True)) > MAX_FRAMES:
+        raise LimitError(f"log_likelihoods has more frames than the limit of {MAX_FRAMES:,}; cut it")
     rows = repeated_frames(list(map(len, bands)), rates, [f"log_likelihoods[{b}]" for b in range(n_bands)])
     names = [str(unit) for unit in range(n_units)] if labels is None else list(labels)
     if len(names) != n_units:
@@ -130,8 +136,6 @@ def _numbers(values: ArrayLike, name: str) -> np.ndarray:
 
 
 def _per_band(arrays: Sequence[ArrayLike], name: str) -> list[np.ndarray]:
-    if not np.iterable(arrays):
-        raise InputError(f"{name} must be a sequence with an array for each band")
     return [_numbers(array, f"{name}[{b}]") for b, array in enumerate(arrays)]
 
 
@@ -150,6 +154,7 @@ def _check_bands(log_likelihoods: Sequence[ArrayLike]) -> list[np.ndarray]:
             )
         if band.shape[2] > MAX_CHAIN_STATES:
             raise LimitError(f"log_likelihoods[{b}] has more states than the limit of {MAX_CHAIN_STATES:,}")
+    check_units(bands[0].shape[1], sum(band.shape[1] * band.shape[2] for band in bands), "log_likelihoods")
     return bands
 
 
@@ -202,7 +207,7 @@ def _loop_scores(log_bigram: ArrayLike | None, n_units: int) -> np.ndarray:
 def _max_frames(max_duration: int | ArrayLike | None, n_units: int) -> np.ndarray | None:
     if max_duration is None:
         return None
-    limits = np.asarray(max_duration)
+    limits = _numbers(max_duration, "max_duration")
     if limits.dtype.kind not in "iu" or limits.shape not in ((), (n_units,)) or (limits < 1).any():
         raise OptionError(f"max_duration must be a whole number of frames from 1, or {n_units} of them")
     return np.broadcast_to(np.minimum(limits.astype(np.uint64), 2**30).astype(np.int64), n_units)

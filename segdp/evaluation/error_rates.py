@@ -8,6 +8,8 @@ import kaldialign
 
 from segdp.evaluation.alignment import Pair, align_labels
 
+_MAX_CELLS_IN_ONE_CALL = 20_000_000  # of kaldialign, which is deaf to Ctrl-C while it works
+
 
 @dataclass(frozen=True)
 class ErrorCounts:
@@ -43,7 +45,7 @@ class ErrorCounts:
 
 def count_errors(reference: Sequence[str], hypothesis: Sequence[str], *, costs: str = "unit") -> ErrorCounts:
     """The errors in the alignment that `align_labels` gives. `costs` is "unit", "sclite" or "htk"."""
-    if costs != "unit":
+    if costs != "unit" or len(reference) * len(hypothesis) > _MAX_CELLS_IN_ONE_CALL:
         # kaldialign lacks HTK's costs, and its sclite mode breaks ties unlike sclite.
         return tally(align_labels(reference, hypothesis, costs=costs))
     found = kaldialign.edit_distance(reference, hypothesis)

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from segdp.calls import checked
 from segdp.errors import InputError, OptionError
 from segdp.evaluation import sources
 from segdp.evaluation.alignment import edit_costs
@@ -16,6 +17,7 @@ from segdp.formats.transcripts import Transcripts
 logger = logging.getLogger(__name__)
 
 
+@checked
 def score(
     reference: Source,
     hypothesis: Source,
@@ -51,7 +53,7 @@ def score(
         raise OptionError("--words scores words and --lexicon scores their phones; give only one of them")
     names = sources.source_name(reference, "reference"), sources.source_name(hypothesis, "hypothesis")
     references, speaker_of = sources.read_references(reference, words=words or lexicon is not None)
-    hypotheses = _respell_ids(sources.read_labels(hypothesis, "hypothesis"), references)
+    hypotheses = _respell_ids(sources.read_labels(hypothesis), references)
     missing, extra = _unpaired_ids(references, hypotheses, names, skip_missing)
     references = {id: references[id] for id in sorted(references) if id in hypotheses or not skip_missing}
     hypotheses = {id: hypotheses[id] for id in references if id in hypotheses}

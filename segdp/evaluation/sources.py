@@ -9,7 +9,7 @@ from pathlib import Path
 from segdp.corpus import Utterance, read_corpus
 from segdp.corpus.listing import AUDIO_SUFFIXES
 from segdp.corpus.utterance import spoken_words
-from segdp.errors import InputError, OptionError
+from segdp.errors import InputError, OptionError, SegdpError
 from segdp.formats.kaldi_text import read_table
 from segdp.formats.transcripts import Transcripts, read_transcripts
 from segdp.language.lexicon import Lexicon
@@ -27,27 +27,20 @@ def source_name(source: Source, role: str) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else f"the {role}"
 
 
-def read_labels(source: Source, role: str) -> Transcripts:
+def read_labels(source: Source) -> Transcripts:
     """Each id's labels without sentence marks. In a mapping, a string stands for its words."""
     if isinstance(source, str | os.PathLike):
         source = read_transcripts(source)
-    if not isinstance(source, Mapping):
-        raise InputError(f"the {role} is a {type(source).__name__}; pass a path, or a dict from id to labels")
-    transcripts = {}
-    for id, labels in source.items():
-        if not (
-            isinstance(id, str) and hasattr(labels, "__len__") and all(isinstance(x, str) for x in labels)
-        ):
-            raise InputError(f"the {role} of {id!r} is not text; map each id string to a list of strings")
-        transcripts[id] = spoken_words([labels] if isinstance(labels, str) else labels)
-    return transcripts
+    return {
+        id: spoken_words([labels] if isinstance(labels, str) else labels) for id, labels in source.items()
+    }
 
 
 def read_references(source: Source, *, words: bool) -> tuple[Transcripts, dict[str, str]]:
     """The references, and their speakers if `source` is a corpus, which gives its words or its phones."""
     if not isinstance(source, str | os.PathLike) or not _is_corpus(Path(source)):
-        return read_labels(source, "reference"), {}
-    utterances = read_corpus(source).utterances
+        return read_labels(source), {}
+    utterances = read_corpus(source, on_failure=_refuse).utterances
     transcripts = {u.id: labels for u in utterances if (labels := _corpus_labels(u, words)) is not None}
     kind = "words" if words else "timed phones"
     if not transcripts and not words and any(u.words for u in utterances):
@@ -97,6 +90,11 @@ def read_speakers(source: FilePath | Mapping[str, str]) -> dict[str, str]:
 def speaker_in_id(id: str) -> str:
     """The id up to its first hyphen or underscore, which is the speaker in TIMIT and LibriSpeech."""
     return re.split("[-_]", id)[0] or id
+
+
+def _refuse(error: SegdpError) -> None:
+    """An error rate over only some of the references would pass for the whole."""
+    raise error
 
 
 def _is_corpus(path: Path) -> bool:

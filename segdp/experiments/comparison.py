@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from segdp._version import VERSION
+from segdp.calls import checked
 from segdp.corpus import read_corpus
 from segdp.errors import InputError, OptionError
 from segdp.evaluation.significance import CONFIDENCE
@@ -66,6 +67,7 @@ class Study:
     counts: Sequence[dict[str, Any]] = ()
 
 
+@checked
 def compare(
     corpus: str | os.PathLike[str],
     output: str | os.PathLike[str],

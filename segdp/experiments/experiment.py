@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from segdp.calls import checked_options
 from segdp.decoding.options import check_count, check_number
 from segdp.errors import OptionError
 from segdp.evaluation.alignment import edit_costs
@@ -26,6 +27,7 @@ _PATH_KEYS = {"train", "dev", "lexicon", "path", "lm", "weights", "noise"}
 ModelSource = str | os.PathLike[str] | Model | TrainOptions
 
 
+@checked_options
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
     """The models, systems and conditions of a comparison. The fields are the keys of its TOML file.

@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
+from segdp.calls import checked
 from segdp.corpus import Utterance, read_corpus, read_inputs
 from segdp.errors import InputError, OptionError, SegdpError
 from segdp.experiments.corpus_copy import SPHINX_LEXICON, Layout, choose_layout
@@ -37,6 +38,7 @@ class MixResult:
     failures: tuple[SegdpError, ...]
 
 
+@checked
 def mix(
     inputs: FilePath | Iterable[FilePath],
     output: FilePath,

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from segdp.calls import checked
 from segdp.decoding.decoder import Decoder
 from segdp.decoding.options import check_number
 from segdp.decoding.recordings import Recording, read_recording
@@ -33,6 +34,7 @@ _RANGE_DB = 62
 _SHADES = LinearSegmentedColormap.from_list("states", ["#e3eef8", "#93bfe2", "#2f7ab8"])
 
 
+@checked
 def plot(
     audio: Recording,
     output: str | os.PathLike[str] | None = None,

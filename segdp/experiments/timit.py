@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from segdp.calls import checked
 from segdp.corpus import Utterance, read_corpus
 from segdp.corpus import timit_protocol as standard
 from segdp.errors import InputError, OptionError
@@ -26,6 +27,7 @@ _SAMPLE_SPEAKERS = 16
 _LAYOUT = "TRAIN and TEST with DR1/<speaker>/SX1.WAV and .PHN, or the free sample's dr1-<speaker>/"
 
 
+@checked
 def timit(
     root: str | os.PathLike[str],
     output: str | os.PathLike[str],

@@ -2,6 +2,7 @@
 
 import json
 import math
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -49,17 +50,26 @@ def read_archive(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         KeyError,
         RuntimeError,
         SyntaxError,
+        TypeError,
+        tokenize.TokenError,
         ValueError,
     ) as error:
-        raise InputError(f"{path}: not a segdp model, or a damaged one ({error})") from None
+        cause = " ".join(str(error).split())[:200]
+        raise InputError(f"{path}: not a segdp model, or a damaged one ({cause})") from None
     return header, arrays
 
 
 def _read_array(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
+    # zipfile bounds what it inflates at a time only for deflate, and only where it is given a size to read.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{member.filename} is compressed otherwise than NumPy does it")
     with archive.open(member) as file:
         if np.lib.format.read_magic(file) != (1, 0):
             raise ValueError(f"{member.filename} has an unknown header")
         shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(file)
-        if dtype.kind not in "iuf" or math.prod(shape) * dtype.itemsize > member.file_size:
+        n_bytes = math.prod(shape) * dtype.itemsize
+        is_plain = dtype.kind in "iuf" and dtype.itemsize <= 8 and min(shape, default=0) >= 0
+        if not is_plain or n_bytes != member.file_size - file.tell():
             raise ValueError(f"{member.filename} is not the array of numbers that it claims to be")
-        return np.frombuffer(file.read(), dtype).reshape(shape, order="F" if is_fortran else "C")
+        array = np.frombuffer(file.read(n_bytes), dtype).reshape(shape, order="F" if is_fortran else "C")
+    return np.asarray(array, dtype.newbyteorder("="), order="C")

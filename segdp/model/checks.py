@@ -7,6 +7,7 @@ from segdp.acoustic.chains import MAX_CHAIN_STATES
 from segdp.acoustic.gaussians import Mixtures
 from segdp.acoustic.given import GivenScores
 from segdp.acoustic.joint import RETRAINED, JointKind, JointModel, check_size, unit_sizes
+from segdp.acoustic.limits import check_units
 from segdp.acoustic.network import Network
 from segdp.corpus.utterance import is_frame_rate
 from segdp.errors import LimitError
@@ -39,6 +40,10 @@ def check_model(model: Model) -> None:
             _check_network(hmms.emissions, hmms.n_states, columns.stop - columns.start)
         else:
             _check_mixtures(hmms.emissions, hmms.n_states, columns.stop - columns.start)
+    # Units may share a long chain, so a small file can ask for huge tables.
+    check_units(
+        n_loop, sum(int(band.class_states[band.unit_class].sum()) for band in model.bands), "the model"
+    )
     _require(len({joint.kind for joint in model.joint_models}) == len(model.joint_models), "joint models")
     for joint in model.joint_models:
         _check_joint_kind(joint.kind, model)
@@ -55,7 +60,7 @@ def check_model(model: Model) -> None:
 
 
 def _check_layout(layout: Layout) -> None:
-    _require(isinstance(layout.sample_rate, int) and 1000 <= layout.sample_rate <= 384_000, "sample rate")
+    _require(isinstance(layout.sample_rate, int) and 1000 <= layout.sample_rate <= 768_000, "sample rate")
     _require(0.01 <= layout.window_seconds <= 0.1 and 1 <= len(layout.bands) <= MAX_BANDS, "front end")
     for band in layout.bands:
         _require(isinstance(band.n_cepstra, int) and isinstance(band.n_filters, int), "bands")

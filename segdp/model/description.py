@@ -8,6 +8,7 @@ import numpy as np
 from segdp.acoustic.bands import BandModel
 from segdp.acoustic.chains import MAX_CHAIN_STATES
 from segdp.acoustic.given import GivenScores
+from segdp.acoustic.limits import MAX_TOTAL_STATES, MAX_UNITS, check_units
 from segdp.corpus.utterance import is_frame_rate
 from segdp.errors import InputError
 from segdp.formats.toml import read_toml
@@ -15,8 +16,6 @@ from segdp.frontend.bands import MAX_BANDS
 from segdp.frontend.spectra import FRAME_RATE
 from segdp.frontend.streams import Stream, StreamFrontEnd, StreamLayout, rate_ratios
 from segdp.model.model import FILLER, Model, Settings
-
-MAX_UNITS = 10_000
 
 _NO_LIMIT = 2**20  # frames: nothing is known of the units' durations
 
@@ -41,6 +40,7 @@ def _model(tables: dict[str, Any]) -> Model:
     if not 1 <= len(tables) <= MAX_BANDS:
         raise InputError(f"give from 1 to {MAX_BANDS} streams a table each, such as [audio] states = 3")
     streams, bands = zip(*(_stream(name, table, len(units)) for name, table in tables.items()), strict=True)
+    check_units(n_loop, sum(band.n_states for band in bands), "the model")
     rate_ratios([stream.rate for stream in streams], [f"the stream {name!r}" for name in tables])
     settings = Settings((1 / len(bands),) * len(bands), lm_scale=1.0, insertion_penalty=0.0)
     return Model(
@@ -58,8 +58,15 @@ def _stream(name: str, table: Any, n_units: int) -> tuple[Stream, BandModel]:
     if not isinstance(table, dict) or "states" not in table or table.keys() - {"states", "stay", "rate"}:
         raise InputError(f"the stream {name!r} must be a table with states, and perhaps stay and rate")
     states = _one_or_each(table["states"], n_units, (int,))
-    if states is None or not ((states >= 1) & (states <= MAX_CHAIN_STATES)).all() or states.sum() > 2**24:
-        raise InputError(f"the states of {name!r} must be a whole number from 1, or {n_units} of them")
+    if (
+        states is None
+        or not ((states >= 1) & (states <= MAX_CHAIN_STATES)).all()
+        or states.sum() > MAX_TOTAL_STATES
+    ):
+        raise InputError(
+            f"the states of {name!r} must be a whole number from 1, or {n_units} of them, "
+            f"with at most {MAX_TOTAL_STATES:,} in all"
+        )
     n_states = int(states.sum())
     stay = _one_or_each(table.get("stay", 0.5), n_states, (int, float))
     if stay is None or not ((stay >= 0) & (stay < 1)).all():

@@ -11,7 +11,8 @@ import numpy as np
 from segdp.acoustic.bands import BandModel
 from segdp.acoustic.given import GivenScores
 from segdp.acoustic.joint import JointKind, JointModel
-from segdp.errors import InputError
+from segdp.calls import checked
+from segdp.errors import InputError, LimitError
 from segdp.frontend.bands import Band, Layout
 from segdp.frontend.features import FrontEnd
 from segdp.frontend.streams import KINDS, Stream, StreamFrontEnd, StreamLayout
@@ -29,6 +30,7 @@ _BUNDLED = Path(__file__).resolve().parents[1] / "models"
 _CHAIN_ARRAYS = ("unit_class", "class_states", "log_stay", "log_first_stay")
 
 
+@checked
 def load_model(name: str | PathLike[str] = DEFAULT_MODEL) -> Model:
     """Load a model file, or a bundled model by its name. Loading never runs code.
 
@@ -48,6 +50,7 @@ def load_model(name: str | PathLike[str] = DEFAULT_MODEL) -> Model:
     return model_from_parts(*read_archive(path), source=path)
 
 
+@checked
 def save_model(model: Model, path: str | PathLike[str]) -> None:
     """Write a model to one file, whole or not at all."""
     write_archive(Path(path), *model_parts(model))
@@ -91,6 +94,8 @@ def model_from_parts(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
     try:
         model = _build(header, arrays)
         check_model(model)
+    except LimitError as error:
+        raise LimitError(f"{source}: {error}") from None
     except KeyError as error:
         raise InputError(f"{source}: the model is damaged: it lacks {error}") from None
     except (AttributeError, IndexError, OverflowError, TypeError, ValueError) as error:

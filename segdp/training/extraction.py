@@ -10,6 +10,7 @@ from typing import IO
 
 import numpy as np
 
+from segdp.calls import checked
 from segdp.corpus import Utterance, read_inputs
 from segdp.corpus.streams import MANIFEST, PHONES, SPEAKERS, SUBSETS, TEXT
 from segdp.decoding.recordings import for_each, observer
@@ -35,6 +36,7 @@ _MARK = "# Written by segdp features.\n"
 Observed = Iterable[tuple[Utterance, Observation]]
 
 
+@checked
 def write_features(
     inputs: str | PathLike[str] | Iterable[str | PathLike[str]],
     output: str | PathLike[str],

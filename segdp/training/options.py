@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from segdp.acoustic.joint import RETRAINED
+from segdp.calls import checked, checked_options
 from segdp.decoding.options import check_count, check_number
 from segdp.errors import LimitError, OptionError
 from segdp.formats.toml import read_toml
@@ -17,6 +18,7 @@ MAX_GAUSSIANS = 1024
 MAX_STATES = 64
 
 
+@checked_options
 @dataclass(frozen=True, kw_only=True)
 class TrainOptions:
     """What to train, and how."""
@@ -164,6 +166,7 @@ class TrainOptions:
         return self._states * (n_bands // len(self._states))
 
     @classmethod
+    @checked
     def from_toml(cls, path: str | Path, **overrides: Any) -> "TrainOptions":
         """The options in a TOML file, whose keys are these fields, with some replaced."""
         given = {key.replace("-", "_"): value for key, value in read_toml(path).items()}

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from segdp.calls import checked
 from segdp.corpus import Utterance, read_corpus
 from segdp.decoding.loops import model_speller
 from segdp.decoding.options import DecodeOptions
@@ -39,6 +40,7 @@ _HELD_OUT = 5  # one speaker in this many tells a network when to stop
 logger = logging.getLogger(__name__)
 
 
+@checked
 def tune(
     corpus: Source,
     model: Model | str | PathLike[str] = DEFAULT_MODEL,

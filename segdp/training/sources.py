@@ -1,7 +1,7 @@
 """Which utterances and which lexicon a training run uses."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from os import PathLike
 from pathlib import Path
 
@@ -17,11 +17,13 @@ Source = str | PathLike[str] | Iterable[Utterance]
 logger = logging.getLogger(__name__)
 
 
-def training_utterances(source: Source) -> tuple[list[Utterance], Path | None]:
+def training_utterances(
+    source: Source, on_failure: Callable[[SegdpError], None]
+) -> tuple[list[Utterance], Path | None]:
     """The utterances to train on, and the corpus's own lexicon if it has one."""
     if not isinstance(source, str | PathLike):
         return list(source), None
-    corpus = read_corpus(source)
+    corpus = read_corpus(source, on_failure=on_failure)
     utterances = [u for u in corpus.utterances if u.subset == "train"] or list(corpus.utterances)
     if corpus.layout == "timit" or (corpus.layout == "streams" and is_timit(utterances)):
         # Every speaker reads the two SA sentences, so they would bias the phones and the bigram.

@@ -7,6 +7,8 @@ from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
 
+from segdp.acoustic.limits import check_units
+from segdp.calls import checked
 from segdp.corpus import Utterance
 from segdp.decoding.options import DecodeOptions
 from segdp.decoding.system import System
@@ -32,6 +34,7 @@ def _warn(error: SegdpError) -> None:
     logger.warning("left out of training: %s", error)
 
 
+@checked
 def train(
     corpus: Source,
     options: TrainOptions | None = None,
@@ -64,7 +67,7 @@ def train(
     options = options or TrainOptions()
     if options.emissions == "neural" and find_spec("torch") is None:
         raise SegdpError('training networks needs PyTorch; install it with: pip install "segdp[neural]"')
-    utterances, own_lexicon = training_utterances(corpus)
+    utterances, own_lexicon = training_utterances(corpus, on_failure)
     front_end = front_end_for(utterances, options)
     if isinstance(front_end, StreamFrontEnd):
         options = replace(options, bands=",".join(stream.name for stream in front_end.bands))
@@ -83,6 +86,7 @@ def train(
     if checkpoint:
         checkpoint.parent.mkdir(parents=True, exist_ok=True)
     estimator = Estimator(units, options, checkpoint, jobs, progress, on_failure)
+    check_units(len(units), int(estimator.n_states(front_end).sum()), "a model of this corpus")
     estimate = estimator.neural_model if options.emissions == "neural" else estimator.gaussian_model
     model = estimate(examples, front_end)
     if references is None:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from segdp.calls import checked_options
 from segdp.corpus import Utterance
 from segdp.decoding.options import check_count
 from segdp.decoding.recordings import naming
@@ -37,6 +38,7 @@ class Simulation(NamedTuple):
             return self.noise.add(samples, rate, self.snr, seed=self.seed, key=utterance.id), rate
 
 
+@checked_options
 @dataclass(frozen=True, kw_only=True)
 class TuneOptions:
     """What ``tune`` learns. With none of these, it re-tunes the scale, the penalty and the full band's weight."""

@@ -41,7 +41,7 @@ def test_a_band_of_weight_zero_is_left_out_entirely():
     ("change", "error", "message"),
     [
         ({"log_likelihoods": []}, segdp.InputError, "no band"),
-        ({"log_likelihoods": None}, segdp.InputError, "sequence"),
+        ({"log_likelihoods": None}, segdp.OptionError, "log_likelihoods cannot be None"),
         ({"log_likelihoods": [SCORES[0]] * 2}, segdp.InputError, r"shape \(2, 3\)"),
         ({"log_likelihoods": [SCORES, SCORES[1:]]}, segdp.InputError, "has 5 frames, but"),
         ({"log_likelihoods": [SCORES, SCORES + np.nan]}, segdp.InputError, r"\[1\] holds NaN"),

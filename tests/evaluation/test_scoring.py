@@ -97,8 +97,6 @@ def test_likely_mistakes_get_a_hint(caplog):
         ({"u": "a"}, {"v": "a"}, "shares no id"),
         ({"u": "a"}, {}, "no utterance"),
         ({"u": ""}, {"u": "a"}, "no label"),
-        ({"u": [1]}, {"u": "a"}, "not text"),
-        (["a"], {"u": "a"}, "is a list"),
     ],
 )
 def test_refusals(reference, hypothesis, cause):
