@@ -5,6 +5,7 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+from segdp.calls import checked
 from segdp.corpus import Utterance
 from segdp.decoding import tiers
 from segdp.decoding.blas import one_blas_thread
@@ -39,6 +40,7 @@ class Aligner:
     ['sil', 'dh', 'ah']
     """
 
+    @checked
     def __init__(
         self,
         model: Model | str | PathLike[str] = DEFAULT_MODEL,
@@ -55,6 +57,7 @@ class Aligner:
         # Wrong weights are a wrong call, to be refused now and not once for each utterance.
         System(self.model, self.options, transcript_network([[Spelling(((0,),))]], None, None))
 
+    @checked
     def align(
         self,
         audio: Recording,
@@ -79,6 +82,7 @@ class Aligner:
         seen = Listener(self.model.front_end, channel)(audio, sample_rate)
         return self._align(audio, seen, words, _split(phones or ()))
 
+    @checked
     def align_all(
         self,
         utterances: Iterable[Utterance],

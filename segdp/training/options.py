@@ -16,6 +16,7 @@ from segdp.frontend.trajectories import RASTA_KINDS
 
 MAX_GAUSSIANS = 1024
 MAX_STATES = 64
+MAX_PASSES = 10_000
 
 
 @checked_options
@@ -120,6 +121,8 @@ class TrainOptions:
             raise LimitError(
                 f"the limits are {MAX_GAUSSIANS} Gaussians a state and {MAX_STATES} states a unit"
             )
+        if max(self.passes, self.flat_passes, self.joint_passes, self.epochs) > MAX_PASSES:
+            raise LimitError(f"the limit is {MAX_PASSES:,} passes or epochs")
         self._check_joint_models()
 
     def _check_states(self) -> None:
