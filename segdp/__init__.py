@@ -10,6 +10,7 @@ from segdp._version import VERSION as __version__
 
 if TYPE_CHECKING:
     from segdp.corpus import Utterance, read_inputs
+    from segdp.corpus.layouts import corpus_lexicon
     from segdp.decoding.aligner import Aligner
     from segdp.decoding.decoder import Decoder
     from segdp.decoding.options import DecodeOptions
@@ -61,6 +62,7 @@ _HOMES = {
     "TuneOptions": "training.tune_options",
     "Utterance": "corpus",
     "compare": "experiments.comparison",
+    "corpus_lexicon": "corpus.layouts",
     "decode_scores": "decoding.scores",
     "instruction_set": "simd",
     "load_model": "model.storage",
@@ -101,6 +103,7 @@ __all__ = [
     "Utterance",
     "__version__",
     "compare",
+    "corpus_lexicon",
     "decode_scores",
     "instruction_set",
     "load_model",

@@ -1,5 +1,7 @@
 """``segdp align``"""
 
+import os
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -44,6 +46,12 @@ def align(
     Without --text or --phones, each recording's labels come from its corpus, or from a file beside it.
     """
     typed = given(text=text, phones=phones)
+    if text and "." in text and os.path.isfile(text):
+        raise segdp.OptionError(
+            f'--text takes the words themselves; for a file, write --text "$(cat {text})"'
+        )
+    loaded = segdp.load_model(model)
+    lexicon = shared.lexicon_for(lexicon, loaded, inputs)
     options = given(
         lexicon=lexicon,
         unknown_words=unknown_words,
@@ -52,11 +60,13 @@ def align(
         full_band_weight=full_band_weight,
         beam=beam,
     )
-    aligner = segdp.Aligner(model, **options)
+    aligner = segdp.Aligner(loaded, **options)
     utterances, failures = segdp.read_inputs(inputs, labels=not typed)
     if typed and (len(utterances) > 1 or labels):
         raise segdp.OptionError(f"--{next(iter(typed))} goes with one recording, and not with --labels")
-    check_output(output, [model, lexicon, weights, *inputs, *(utterance.audio for utterance in utterances)])
+    check_output(
+        output, chain([model, lexicon, weights], shared.corpus_files(inputs, utterances, aligning=True))
+    )
     with progress_display() as progress:
         if typed:
             results = iter([(each.id, aligner.align(each, channel=channel, **typed)) for each in utterances])

@@ -1,7 +1,7 @@
 """The arguments that several commands share."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -73,6 +73,8 @@ UnknownWords = Annotated[
 
 DEFAULT_MODEL = "en"
 
+_CORPUS_TABLES = ("text", "utt2spk", "segments", "*.scp", "*.transcription", "*.fileids", "etc/*")
+
 
 def given(**options: Any) -> dict[str, Any]:
     """The options that the user gave, so that the library's defaults serve for the rest."""
@@ -93,6 +95,30 @@ def check_output(output: Path | None, inputs: Iterable[str | Path | None]) -> No
         path is not None and Path(path).is_file() and output.samefile(path) for path in inputs
     ):
         raise segdp.OptionError(f"{output} is also an input, and -o would overwrite it")
+
+
+def corpus_files(
+    inputs: Iterable[Path], utterances: Iterable[segdp.Utterance], *, aligning: bool
+) -> Iterator[Path]:
+    """The audio, labels and tables of the inputs. A ``.txt`` beside a recording counts only where it is read."""
+    suffixes = [".phn", ".wrd", *([".txt", ".lab"] if aligning else [])]
+    for path in inputs:
+        yield path
+        folder = path if path.is_dir() else path.parent
+        if path.is_dir() or path.suffix in (".scp", ".fileids"):
+            yield from (file for pattern in _CORPUS_TABLES for file in folder.glob(pattern))
+    for utterance in utterances:
+        yield utterance.audio
+        stem = utterance.audio.parent / utterance.audio.stem
+        yield from (Path(f"{stem}{form}") for suffix in suffixes for form in (suffix, suffix.upper()))
+        yield utterance.audio.with_name(f"{utterance.audio.stem.rpartition('-')[0]}.trans.txt")
+
+
+def lexicon_for(lexicon: Path | None, model: segdp.Model, inputs: Iterable[Path]) -> Path | None:
+    """The lexicon that was given, or else the one that comes with a corpus, if the model needs any."""
+    if lexicon is not None or model.describe()["unit_kind"] == "words":
+        return lexicon
+    return next(filter(None, map(segdp.corpus_lexicon, inputs)), None)
 
 
 def _check_writable(output: Path) -> None:

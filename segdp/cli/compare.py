@@ -8,7 +8,7 @@ from typer import Argument, Context, Option
 
 import segdp
 from segdp.cli import experiment_flags as flags
-from segdp.cli.arguments import Jobs, Lexicon
+from segdp.cli.arguments import Jobs, Lexicon, given
 from segdp.cli.console import progress_display
 
 
@@ -37,6 +37,13 @@ def compare(
     paths_per_frame: Annotated[
         list[str] | None, Option(metavar="N|none,...", help="For those searches. [default: none]")
     ] = None,
+    max_async: Annotated[
+        list[str] | None, Option(metavar="L|none,...", help="For the composite search. [default: none]")
+    ] = None,
+    rule: Annotated[
+        list[str] | None, Option(metavar="RULE,...", help="Also try these rules at state level.")
+    ] = None,
+    lm: Annotated[Path | None, Option(metavar="ARPA", help="A bigram for every system.")] = None,
     weights: Annotated[
         list[str] | None,
         Option(
@@ -83,7 +90,10 @@ def compare(
         max_dev_utterances=max_dev_utterances,
         max_sweep_utterances=max_sweep_utterances,
     )
-    added = _searches(flags.listed(search), max_duration=max_duration, paths_per_frame=paths_per_frame)
+    added = _searches(
+        flags.listed(search), max_duration=max_duration, paths_per_frame=paths_per_frame, max_async=max_async
+    )
+    added += [{"rule": name, "recombine": "state"} for name in flags.listed(rule)]
     for key, values in (
         ("weights", weights),
         ("full_band_weight", flags.numbers("--full-band-weight", full_band_weight)),
@@ -91,7 +101,7 @@ def compare(
         added += [{key: value, "recombine": ["state", "phone"]} for value in values or ()]
     if added and not experiment.systems and experiment.standard_systems is None:
         experiment = replace(experiment, standard_systems=True)
-    decode = {**experiment.decode, "words": True} if words else experiment.decode
+    decode = {**experiment.decode, **given(words=words or None, lm=lm and str(lm))}
     experiment = flags.with_noises(
         replace(experiment, systems=[*experiment.systems, *added], decode=decode), noise, snr
     )
@@ -109,7 +119,8 @@ def _searches(searches: list[str], **limits: list[str] | None) -> list[dict[str,
     for key, values in grids.items():
         if values and not any(_takes(search, key) for search in searches):
             raise segdp.OptionError(
-                f"--{key.replace('_', '-')} needs a search that takes it, such as --search hybrid"
+                f"--{key.replace('_', '-')} needs a search that takes it, such as --search "
+                + ("composite" if key == "max_async" else "hybrid")
             )
     # Without a limit, the cost of these searches grows with the square of an utterance's length.
     grids["max_duration"] = grids["max_duration"] or ["auto"]

@@ -1,5 +1,6 @@
 """``segdp decode``"""
 
+from itertools import chain
 from typing import Annotated
 
 from typer import Option
@@ -78,6 +79,11 @@ def decode(
     Weights, scale and penalty default to the model's tuned settings. The input - is standard input, whose
     labels are printed as soon as they are certain.
     """
+    loaded = segdp.load_model(model)
+    if words:
+        lexicon = shared.lexicon_for(lexicon, loaded, inputs)
+    elif tier == "words" and loaded.describe()["unit_kind"] == "phones":
+        raise segdp.OptionError("--tier words needs --words")
     options = given(
         recombine=recombine,
         search=search,
@@ -98,7 +104,7 @@ def decode(
         words=words,
         lexicon=lexicon,
     )
-    decoder = segdp.Decoder(model, causal=causal, **options)
+    decoder = segdp.Decoder(loaded, causal=causal, **options)
     if "-" in map(str, inputs):
         if len(inputs) > 1 or nbest is not None:
             raise segdp.OptionError("standard input (-) goes with no other input, and not with --nbest")
@@ -110,7 +116,7 @@ def decode(
         raise segdp.OptionError("--raw-rate goes only with standard input: segdp decode - < FILE")
     utterances, failures = segdp.read_inputs(inputs, labels=False)
     check_output(
-        output, [model, lm, lexicon, weights, *inputs, *(utterance.audio for utterance in utterances)]
+        output, chain([model, lm, lexicon, weights], shared.corpus_files(inputs, utterances, aligning=False))
     )
 
     def count(done: int) -> None:

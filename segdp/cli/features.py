@@ -18,9 +18,7 @@ def features(
     model: Annotated[
         str | None, Option("-m", "--model", metavar="MODEL", help="Write this model's own features.")
     ] = None,
-    bands: Annotated[
-        str | None, Option(metavar="PRESET|EDGES", help="As for segdp train. [default: cerisara]")
-    ] = None,
+    bands: Annotated[str | None, Option(metavar="PRESET|EDGES", help="As for segdp train.")] = None,
     features: Annotated[
         str | None, Option(metavar="mfcc|plp|energies", help="[default: the preset's]")
     ] = None,
@@ -37,7 +35,7 @@ def features(
     """Write the features of recordings.
 
     A folder gets a stream for each band, with the labels and speakers, ready for segdp train. A file gets the
-    bands side by side.
+    bands side by side. With no flag that describes them, they are the default model's, so that it can decode them.
     """
     flags = shared.given(
         bands=bands,
@@ -49,7 +47,7 @@ def features(
     if model is not None and flags:
         flag = next(iter(flags)).replace("_", "-")
         raise segdp.OptionError(f"--{flag} does not go with --model, which has its own features")
-    like = segdp.TrainOptions(**flags) if model is None else model
+    like = segdp.TrainOptions(**flags) if flags else model or shared.DEFAULT_MODEL
     with progress_display() as progress:
         failures = segdp.write_features(
             inputs, output, like, format=format, channel=channel, jobs=jobs, progress=progress

@@ -1,5 +1,6 @@
 """``segdp train``"""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -130,6 +131,10 @@ def train(
         )
     segdp.save_model(model, output)
     checkpoint.unlink(missing_ok=True)
+    if dev is None:
+        print(
+            "with no development set, the decoding settings are defaults; --dev tunes them", file=sys.stderr
+        )
     report_failures(failures)
 
 

@@ -9,6 +9,7 @@ import segdp
 from segdp.cli import arguments as shared
 from segdp.cli.arguments import DEFAULT_MODEL, check_output, given
 from segdp.cli.console import progress_display
+from segdp.cli.experiment_flags import listed, numbers
 
 
 def tune(
@@ -27,9 +28,9 @@ def tune(
     ] = None,
     noise: Annotated[
         list[str] | None,
-        Option(metavar="KIND|FILE", help="Add this noise, as segdp mix does. May be repeated."),
+        Option(metavar="KIND|FILE,...", help="Add these noises, as segdp mix does."),
     ] = None,
-    snr: Annotated[list[float] | None, Option(metavar="DB", help="At this ratio. May be repeated.")] = None,
+    snr: Annotated[list[str] | None, Option(metavar="DB,...", help="At these ratios.")] = None,
     name: Annotated[
         str | None,
         Option("--name", metavar="NAME", help="Of the set. [default: clean, or such as white_10dB]"),
@@ -59,8 +60,8 @@ def tune(
             learn=learn,
             per_unit=per_unit,
             rivals=rivals,
-            noise=noise,
-            snr=snr,
+            noise=listed(noise) or None,
+            snr=numbers("--snr", snr) or None,
             name=name,
             rule=_listed(rule),
             default_weights=default_weights,
@@ -76,7 +77,7 @@ def tune(
         max_async=max_async,
         beam=beam,
     )
-    check_output(output, [corpus, lexicon, lm, *(noise or ())])
+    check_output(output, [corpus, lexicon, lm, *listed(noise)])
     if output.is_dir():
         raise segdp.OptionError(f"{output} is a folder; -o takes the name of the model's file")
     with progress_display() as progress:

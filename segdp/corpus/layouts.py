@@ -75,6 +75,15 @@ def read_inputs(
     return sorted(with_distinct_ids(list(utterances.values())), key=lambda utterance: utterance.id), errors
 
 
+@checked
+def corpus_lexicon(path: str | os.PathLike[str]) -> Path | None:
+    """The pronouncing dictionary that comes with a corpus, as in the Sphinx layout; None if there is none."""
+    try:
+        return read_corpus(path, labels=False).lexicon
+    except SegdpError:
+        return None
+
+
 def _read_file(path: Path, labels: bool) -> Corpus:
     if path.suffix == ".fileids":
         return sphinx.read_sphinx([path], labels=labels)

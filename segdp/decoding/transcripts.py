@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from segdp.acoustic.chains import Chains
-from segdp.corpus.timit_protocol import TO_39, TO_48
 from segdp.decoding.loops import model_speller
 from segdp.decoding.options import DecodeOptions
 from segdp.errors import InputError, OptionError, SegdpError
 from segdp.language.network import Network, Spelling, transcript_network
-from segdp.language.spelling import Speller, describe_unknown, unknown_words
+from segdp.language.spelling import Speller, describe_unknown, find_phone, unknown_words
 from segdp.model.model import FILLER, SILENCE, Model
 
 _PAUSE_INSIDE_PHONES = -10.0  # or the closure of every stop would be called a pause
@@ -69,7 +68,11 @@ class Transcripts:
         if self._filler is not None:
             spellings = _with_fillers(spellings, self._filler, self._model.chains)
         if missing := [word for word, each in zip(words, spellings, strict=True) if not each]:
-            why = ", and the model has no filler" if self._unknown_words == "filler" else ""
+            why = (
+                ", and the model has no filler; add them to the lexicon"
+                if self._unknown_words == "filler"
+                else ""
+            )
             raise InputError(f"the lexicon lacks {', '.join(dict.fromkeys(missing))}{why}")
         min_frames = self._model.chains.min_frames.tolist()
         n_needed = sum(
@@ -89,21 +92,13 @@ class Transcripts:
         return network, int(self._model.chains.min_frames[units].sum())
 
     def _phone_units(self, phones: Sequence[str]) -> list[int]:
-        """Each phone as typed, else without case and stress, else folded as TIMIT's are, which deletes q."""
+        """TIMIT's glottal stop, q, is dropped if the model has none."""
         index = {label: unit for unit, label in enumerate(self._model.units)}
         units, missing = [], []
         for phone in phones:
-            plain = phone.lower().rstrip("012")
-            forms = (
-                phone,
-                plain,
-                TO_48.get(plain),
-                TO_39.get(plain),
-                SILENCE if plain in ("sp", "") else None,
-            )
-            if (found := next((form for form in forms if form in index), None)) is not None:
-                units.append(index[found])
-            elif plain != "q":
+            if (unit := find_phone(SILENCE if phone.lower() in ("sp", "") else phone, index)) is not None:
+                units.append(unit)
+            elif phone.lower() != "q":
                 missing.append(phone)
         if missing:
             raise InputError(

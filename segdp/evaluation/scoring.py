@@ -119,7 +119,9 @@ def _unpaired_ids(
 def _check_comparable(spoken: set[str], recognised: set[str], names: tuple[str, str]) -> None:
     if not spoken:
         raise InputError(f"{names[0]}: no label is left to score; check the file, --map and --ignore")
-    if "sil" in recognised - spoken:
+    if "h#" in spoken - recognised:
+        logger.warning("%s: has TIMIT's 61 phones; the usual figure needs --map timit39", names[0])
+    elif "sil" in recognised - spoken:
         logger.warning("%s: has no 'sil', so each one recognised is an error; try --ignore sil", names[0])
     if len(foreign := recognised - spoken) >= 10 and len(foreign) > 4 * len(recognised & spoken):
         logger.warning(

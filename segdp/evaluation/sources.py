@@ -30,6 +30,10 @@ def source_name(source: Source, role: str) -> str:
 def read_labels(source: Source) -> Transcripts:
     """Each id's labels without sentence marks. In a mapping, a string stands for its words."""
     if isinstance(source, str | os.PathLike):
+        if Path(source).suffix.lower() in (".phn", ".wrd", ".textgrid"):
+            raise InputError(
+                f"{source}: holds one recording's timed labels; give its audio file or its corpus instead"
+            )
         source = read_transcripts(source)
     return {
         id: spoken_words([labels] if isinstance(labels, str) else labels) for id, labels in source.items()

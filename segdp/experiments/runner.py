@@ -27,6 +27,7 @@ from segdp.experiments.systems import (
     choose_pairs,
     is_asynchronous,
     list_systems,
+    with_fixed_weights,
     with_settings,
 )
 from segdp.experiments.trials import Decoded, Outcome, Trial, add_asynchrony, run_trials
@@ -97,7 +98,10 @@ class _SplitRun:
         self.runner, self.experiment, self.split, self.record = runner, runner.experiment, split, record
         self.sources = self.experiment.model_sources()
         given = {name: s for name, s in self.sources.items() if not isinstance(s, TrainOptions)}
-        loaded = {name: s if isinstance(s, Model) else load_model(s) for name, s in given.items()}
+        loaded = {
+            name: with_fixed_weights(s if isinstance(s, Model) else load_model(s))
+            for name, s in given.items()
+        }
         self.retrains = split.held_out and self.experiment.retrain
         self.models = {
             name: loaded.get(name) or self._trained(name, split.train, for_tuning=self.retrains)
@@ -237,6 +241,11 @@ class _SplitRun:
     ) -> dict[Entry, Tuned]:
         """Nothing, where there is no development data."""
         if not dev.labels:
+            self.record.warn(
+                f"With no development data, {entry.name!r} learnt no weights and has the model's own."
+                for entry in entries
+                if entry.learn
+            )
             return {}
         labelled = [utterance for utterance in self.split.dev if utterance.id in dev.labels]
         utterances = some_of(labelled, self.experiment.max_dev_utterances)
@@ -310,7 +319,7 @@ class _SplitRun:
         if not isinstance(self.sources[name], TrainOptions) or not tuned:
             return model
         for entry in entries:
-            is_plain = entry.options.keys() <= {"recombine", "words", "lexicon"}
+            is_plain = not entry.learn and entry.options.keys() <= {"recombine", "words", "lexicon"}
             if is_plain or model.n_bands == 1:
                 model = with_settings(model, DecodeOptions(**entry.options), tuned[entry].settings)
         save_model(model, self.runner.store.model_path(self._file_name(name)))

@@ -10,11 +10,13 @@ from typing import Any
 
 from segdp.decoding.options import DecodeOptions
 from segdp.decoding.system import System
+from segdp.decoding.weighting import settings_key
 from segdp.errors import OptionError
 from segdp.experiments.experiment import Experiment, as_list, check_known, underscored
 from segdp.model.model import Model, Settings
+from segdp.training.segmentation import can_share_states
 
-_OWN_KEYS = ("name", "model", "band")
+_OWN_KEYS = ("name", "model", "band", "learn")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,22 +26,25 @@ class Entry:
     name: str
     model: str
     options: Mapping[str, Any]
+    learn: str | None = None  # how tuning finds its weights, if not by the full band's share alone
 
     def system(self, model: Model, settings: Settings | None = None) -> System:
         """The system with tuned settings for whatever its options leave open, or else with the model's."""
         options = DecodeOptions(**self.options)
-        if settings is not None:
-            model = with_settings(model, options, settings)
         try:
-            return System(model, options)
+            return System(model, options, settings=settings)
         except OptionError as error:
             raise OptionError(f"the system {self.name!r}: {error}") from None
 
 
 def with_settings(model: Model, options: DecodeOptions, settings: Settings) -> Model:
     """The model with these settings for the options' task and level."""
-    key = f"{'words' if options.words else model.unit_kind}/{options.recombine}"
-    return replace(model, settings={**model.settings, key: settings})
+    return replace(model, settings={**model.settings, settings_key(model, options): settings})
+
+
+def with_fixed_weights(model: Model) -> Model:
+    """A system's weights follow the noise only where the experiment says so, whatever the model's default."""
+    return replace(model, learnt=replace(model.learnt, default_weights="tuned"))
 
 
 def check_systems(experiment: Experiment) -> None:
@@ -50,15 +55,20 @@ def check_systems(experiment: Experiment) -> None:
         check_known(underscored(table), [*_OWN_KEYS, *known], "a key of a system")
         check_known(as_list(table.get("model", [])), experiment.models, "a model of this experiment")
         for point in _grid(underscored(table)):
-            DecodeOptions(**_options(point, experiment))
+            options = DecodeOptions(**_options(point, experiment))
+            if _learning(point) and (point["learn"] != "mce" or "band" in point or options.fixes_weights):
+                raise OptionError(
+                    'a system\'s learn can only be "mce", and does not go with weights or a band'
+                )
 
 
 def list_systems(experiment: Experiment, models: Mapping[str, Model], lexicon: Path | None) -> list[Entry]:
     """The standard systems if they are wanted, then the listed ones. A table with no model is for all."""
     tables = [{"model": list(models), **underscored(table)} for table in experiment.systems]
     if experiment.standard_systems or (experiment.standard_systems is None and not tables):
-        words = bool(experiment.decode.get("words"))
-        tables[:0] = [{"model": name, **each} for name in models for each in _standard(models[name], words)]
+        tables[:0] = [
+            {"model": name, **each} for name in models for each in _standard(models[name], experiment)
+        ]
     entries = []
     for table in tables:
         for model_name in as_list(table["model"]):
@@ -70,9 +80,8 @@ def list_systems(experiment: Experiment, models: Mapping[str, Model], lexicon: P
                     options["weights"] = [float(b + 1 == point["band"]) for b in range(model.n_bands)]
                 if options.get("words") and model.unit_kind == "phones" and lexicon is not None:
                     options.setdefault("lexicon", lexicon)
-                entries.append(
-                    Entry(_name(point, {**varied, "model": table["model"]}, models), model_name, options)
-                )
+                name = _name(point, {**varied, "model": table["model"]}, models)
+                entries.append(Entry(name, model_name, options, _learning(point)))
     if not entries:
         raise OptionError("the experiment has no system; list one, or set standard_systems = true")
     for name, count in Counter(entry.name for entry in entries).items():
@@ -117,12 +126,15 @@ def level_name(model: Model, recombine: str) -> str:
     return f"{'word' if model.unit_kind == 'words' and recombine != 'state' else recombine} level"
 
 
-def _standard(model: Model, words: bool) -> list[dict[str, Any]]:
+def _standard(model: Model, experiment: Experiment) -> list[dict[str, Any]]:
     if model.n_bands == 1:
         return [{"band": 1}]
+    words = experiment.decode.get("words")
     levels = ["state", "phone", *(["syllable", "word"] if words and model.unit_kind == "phones" else [])]
     full_band = [] if model.front_end.full_band is None else [{"band": "full"}]
-    return [{"band": "each"}, *full_band, {"recombine": levels}]
+    auto = [{"weights": "auto"}] if experiment.conditions and model.spectrum is not None else []
+    levels = levels if can_share_states(model) else levels[1:]
+    return [{"band": "each"}, *full_band, {"recombine": levels}, *auto]
 
 
 def _with_bands_listed(table: dict[str, Any], model: Model) -> dict[str, Any]:
@@ -155,9 +167,13 @@ def _grid(table: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
         yield dict(zip(table, values, strict=True))
 
 
+def _learning(point: Mapping[str, Any]) -> str | None:
+    return None if point.get("learn", "none") == "none" else point["learn"]
+
+
 def _options(point: Mapping[str, Any], experiment: Experiment) -> dict[str, Any]:
     common = underscored(experiment.decode)
-    if point.keys() & {"band", "weights", "full_band_weight"}:
+    if point.keys() & {"band", "weights", "full_band_weight"} or _learning(point):
         common = {key: value for key, value in common.items() if key not in ("weights", "full_band_weight")}
     # TOML has no null, so a grid says "none" for an option that is left out.
     return {key: v for key, v in {**common, **point}.items() if key not in _OWN_KEYS and _shown(v) != "none"}

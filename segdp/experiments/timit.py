@@ -18,9 +18,9 @@ from segdp.model.storage import load_model
 from segdp.progress import Progress, no_progress
 from segdp.training.options import TrainOptions
 
-FULL_OPTIONS = TrainOptions(bands="cerisara", order=2)
+FULL_OPTIONS = TrainOptions(bands="cerisara", order=2, lda=True)
 # Chosen by the error on the folds' own development speakers.
-SAMPLE_OPTIONS = replace(FULL_OPTIONS, gaussians=4, frames_per_gaussian=20, variance_floor=0.1, lda=True)
+SAMPLE_OPTIONS = replace(FULL_OPTIONS, gaussians=4, frames_per_gaussian=20, variance_floor=0.1)
 
 _REGION = re.compile(r"dr([1-8])(-.*)?", re.IGNORECASE)
 _SAMPLE_SPEAKERS = 16

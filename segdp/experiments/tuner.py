@@ -2,8 +2,8 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 from segdp.corpus import Utterance
@@ -13,9 +13,10 @@ from segdp.errors import InputError, SegdpError
 from segdp.experiments.conditions import Condition
 from segdp.experiments.frames import FrameSource
 from segdp.experiments.store import Store
-from segdp.experiments.systems import Entry
+from segdp.experiments.systems import Entry, with_settings
 from segdp.model.model import Model, Settings
 from segdp.training.labels import References
+from segdp.training.mce import mce_weights
 from segdp.training.tuning import MAX_DEV_BYTES, DevSet, tune_settings
 
 logger = logging.getLogger(__name__)
@@ -40,13 +41,20 @@ class Tuner:
     jobs: int | None
 
     def tune(self, entry: Entry) -> Tuned:
-        found = self.store.stage(self.store.digest(self._key, entry.options), lambda: self._search(entry))
+        found = self.store.stage(
+            self.store.digest(self._key, entry.options, entry.learn), lambda: self._search(entry)
+        )
         settings = Settings(**{**found["settings"], "weights": tuple(found["settings"]["weights"])})
         return Tuned(settings, found["rate"], found["n_utterances"])
 
     def _search(self, entry: Entry) -> dict[str, Any]:
         dev, options = self._dev, DecodeOptions(**entry.options)
-        settings, counts = tune_settings(self.model, options, lambda system: dev.errors(system, self.jobs))
+        errors_of = partial(dev.errors, jobs=self.jobs)
+        settings, counts = tune_settings(self.model, options, errors_of)
+        if entry.learn:
+            weights = mce_weights(self.model, replace(options, **vars(settings)), dev, jobs=self.jobs)
+            start = with_settings(self.model, options, settings)
+            settings, counts = tune_settings(start, replace(options, weights=weights), errors_of)
         return {"settings": vars(settings), "rate": counts.rate, "n_utterances": len(dev.scores)}
 
     @cached_property

@@ -1,13 +1,21 @@
 """Spells words in a model's units, and accounts for the words that the lexicon lacks."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 
+from segdp.corpus.timit_protocol import TO_39, TO_48
 from segdp.errors import InputError
 from segdp.language.lexicon import Lexicon, Pronunciation
 from segdp.language.network import Spelling
 from segdp.language.syllables import Syllabifier
+
+
+def find_phone(phone: str, index: Mapping[str, int]) -> int | None:
+    """A phone's unit: as typed, else without case and stress, else as TIMIT's finer phones are folded."""
+    plain = phone.lower().rstrip("012")
+    forms = (phone, plain, TO_48.get(plain), TO_39.get(plain), "d" if plain == "dx" else None)
+    return next((index[form] for form in forms if form in index), None)
 
 
 class Speller:
@@ -26,16 +34,21 @@ class Speller:
         """The ways to say a word; none if it is unknown."""
         spellings = []
         for pronunciation in self.lexicon.lookup(word):
-            if missing := [phone for phone in pronunciation.phones if phone not in self._index]:
-                raise InputError(
-                    f"the lexicon spells {word!r} with {missing[0]!r}, a phone that the model lacks"
-                )
-            units = [self._index[phone] for phone in pronunciation.phones]
+            units = [self._unit(phone, word) for phone in pronunciation.phones]
             runs = tuple(
                 tuple(units[a:b]) for a, b in pairwise([*self._run_starts(pronunciation), len(units)])
             )
             spellings.append(Spelling(runs, pronunciation.log_probability))
         return spellings
+
+    def _unit(self, phone: str, word: str) -> int:
+        # The lexicon's case already matches the model's, and in SAMPA "S" is not "s".
+        unit = self._index.get(phone, find_phone(phone, self._index) if phone.islower() else None)
+        if unit is None:
+            raise InputError(
+                f"the lexicon spells {word!r} with {phone!r}, a phone that the model lacks; see segdp info"
+            )
+        return unit
 
     def _run_starts(self, pronunciation: Pronunciation) -> Sequence[int]:
         if self._recombine == "syllable":

@@ -90,7 +90,6 @@ def train(
     estimate = estimator.neural_model if options.emissions == "neural" else estimator.gaussian_model
     model = estimate(examples, front_end)
     if references is None:
-        logger.info("with no development set, the decoding settings are defaults; --dev tunes them")
         return model
     return _tuned(model, held_out, references, jobs, progress)
 
@@ -119,7 +118,7 @@ def _tuned(
         model = replace(model, settings={**model.settings, key: settings})
         rates[key] = round(100 * counts.rate, 2)
         logger.info("%s-level recombination: %.1f%% error on the development set", level, rates[key])
-    if model.n_bands > 1 and model.spectrum is not None:
+    if model.n_bands > 1 and all(scores.energies is not None for scores in dev.scores.values()):
         key = f"{model.unit_kind}/phone"
         rate = round(100 * dev.errors(System(model, DecodeOptions(weights="auto")), jobs).rate, 2)
         default = "auto" if rate <= rates[key] + _AUTO_ALLOWANCE else "tuned"

@@ -62,3 +62,31 @@ def test_typed_labels_go_with_one_recording(align, demo, synthetic):
     ] == "dh"
     assert align(synthetic, "--text", "five").status == 2
     assert align(demo, "--text", "five", "--phones", "f").status == 2
+
+
+def test_the_bundled_model_takes_timit_s_finer_phones(run_cli, demo, lexicon):
+    status, stdout, _ = run_cli("align", demo, "--lexicon", lexicon)
+    assert (status, stdout.splitlines()[2].split()[4]) == (0, "ah")  # the lexicon has ax
+    stdout = run_cli("align", demo, "--phones", "h# ix dx q axr h#").stdout
+    assert [line.split()[4] for line in stdout.splitlines()] == ["sil", "ih", "d", "er", "sil"]
+
+
+def test_labels_are_never_lost_to_the_output(align, run_cli, demo, tmp_path):
+    shutil.copy(demo, tmp_path / "a.wav")
+    labels = {"a.txt": "five", "a.PHN": "0 1600 f\n", "text": "a five\n"}
+    for name, text in labels.items():
+        (tmp_path / name).write_text(text)
+    assert align(tmp_path / "a.wav", "-o", tmp_path / "a.txt").status == 2
+    assert [run_cli("decode", tmp_path, "-o", tmp_path / name).status for name in ("a.PHN", "text")] == [2, 2]
+    assert {name: (tmp_path / name).read_text() for name in labels} == labels
+
+
+def test_a_sphinx_corpus_brings_its_own_lexicon(run_cli, demo, tmp_path):
+    tables = {"x.dic": "SPEECH S P IY CH", "x_test.fileids": "a", "x_test.transcription": "SPEECH (a)"}
+    for folder in ("etc", "wav"):
+        (tmp_path / folder).mkdir()
+    for name, text in tables.items():
+        (tmp_path / "etc" / name).write_text(text)
+    shutil.copy(demo, tmp_path / "wav" / "a.wav")
+    assert run_cli("align", tmp_path, "--tier", "words").stdout.split()[4] == "SPEECH"
+    assert set(run_cli("decode", tmp_path, "--words").stdout.split()) == {"a", "SPEECH"}

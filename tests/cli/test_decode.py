@@ -80,3 +80,11 @@ def test_a_wrong_call_is_refused_by_name(run_cli, model_file, demo, flags, messa
 def test_nbest_lists_are_numbered(run_cli, model_file, demo):
     lines = run_cli("decode", demo, "-m", model_file, "--nbest", 3).stdout.splitlines()
     assert [line.split()[0] for line in lines] == ["demo-1", "demo-2", "demo-3"]
+
+
+def test_default_features_decode_as_their_audio_does(run_cli, demo, tmp_path):
+    assert run_cli("features", demo, "-o", tmp_path / "demo.npy").status == 0
+    assert (
+        run_cli("decode", tmp_path / "demo.npy").stdout
+        == run_cli("decode", demo, "--weights", "tuned").stdout
+    )

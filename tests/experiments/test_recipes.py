@@ -4,6 +4,7 @@ import pytest
 
 import segdp
 from segdp import Experiment, OptionError
+from segdp.experiments import tuner
 
 # Each recipe's number of systems, and its conditions.
 EXPECTED = {
@@ -11,6 +12,7 @@ EXPECTED = {
     "bourlard-1997": (5, {"clean", "low-pass 10 dB", "low-pass 0 dB"}),
     "daoudi-2001": (7, {"clean"}),
     "mak-tam-2000": (31, {"clean", "white 10 dB"}),
+    "tam-mak-2001": (7, {"clean", "low-pass 0 dB"}),
 }
 
 
@@ -45,3 +47,19 @@ def test_every_system_of_a_recipe_recognises_the_sentence_that_it_learnt(name, s
     assert not comparison.failures
     assert (len(systems), {row["condition"] for row in rows}) == EXPECTED[name]
     assert {system: comparison.error_rate(system) for system in systems} == dict.fromkeys(systems, 0)
+
+
+def test_a_system_is_tested_with_its_mce_weights_in_each_condition(synthetic, tmp_path, monkeypatch):
+    learnt = iter([(0.6, 0.4), (0.2, 0.8)])
+    monkeypatch.setattr(tuner, "mce_weights", lambda *arguments, jobs: next(learnt))
+    experiment = Experiment(
+        models={"two": {"bands": "0-1000,1400-8000", "gaussians": 1, "passes": 1}},
+        systems=[{"recombine": "state", "learn": "mce"}],
+        conditions=[{"noise": "low-pass", "snr": 0}],
+        tune="each",
+        retrain=False,
+        sections=[],
+    )
+    settings = segdp.compare(synthetic, tmp_path, experiment).results["settings"]
+    low_band = {row["condition"]: row["weights"][0] for row in settings}
+    assert low_band == {"clean": 0.6, "low-pass 0 dB": 0.2}
