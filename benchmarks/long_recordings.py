@@ -96,7 +96,7 @@ class Benchmark:
         apart = self.error(self.decoder, self.utterances)
         joined = self.joined_error(self.decoder, self.utterances)
         print(f"  phone error: {apart:.2f}% one by one, {joined:.2f}% joined")
-        return verdict("points lost by joining", joined - apart, at_most=1.5)
+        return verdict("points moved by joining", abs(joined - apart), at_most=1.5)
 
     def causal(self) -> bool:
         some, causal = self.utterances[::3], segdp.Decoder(self.arguments.model, causal=True)

@@ -10,6 +10,7 @@ from segdp.acoustic.bands import BandModel
 from segdp.acoustic.window import FrameScores
 from segdp.decoding.system import System
 from segdp.errors import NoPathError
+from segdp.frontend.following import swings_like_speech
 from segdp.model.model import Model
 from segdp.recombination.rules import band_columns, edited
 from segdp.search.path import Path
@@ -17,6 +18,7 @@ from segdp.search.path import Path
 # Of the way from a band's best state down to its mean. The words that were said score above this on the whole,
 # and any others below.
 _DEPTH = 0.3
+_SECOND = 100  # frames
 
 
 def path_with_tolerant_pauses(system: System, scores: FrameScores) -> Path:
@@ -32,13 +34,26 @@ def _floored(scores: FrameScores, model: Model, used_bands: list[int]) -> FrameS
     columns = band_columns([band.n_states for band in model.bands])
     tolerant = [_tolerant_states(model, band) for band in model.bands]
 
-    def raise_floor(_: int, rows: np.ndarray) -> None:
+    depths = _depths(scores)
+
+    def raise_floor(start: int, rows: np.ndarray) -> None:
+        depth = depths[np.arange(start, start + len(rows)) // _SECOND]
         for band in used_bands:
             states = rows[:, columns[band]]
-            floor = (1 - _DEPTH) * states.max(axis=1) + _DEPTH * states.mean(axis=1)
+            floor = (1 - depth) * states.max(axis=1) + depth * states.mean(axis=1)
             states[:, tolerant[band]] = np.maximum(states[:, tolerant[band]], floor[:, None])
 
     return edited(scores, raise_floor)
+
+
+def _depths(scores: FrameScores) -> np.ndarray:
+    """For each second. Where the sound is steady nothing may outscore a pause, as a fricative would in hiss."""
+    assert scores.energies is not None
+    around = (
+        scores.energies[max(start - _SECOND // 2, 0) : start + 3 * _SECOND // 2]
+        for start in range(0, scores.n_frames, _SECOND)
+    )
+    return np.array([_DEPTH * swings_like_speech(energies) for energies in around], np.float32)
 
 
 def _tolerant_states(model: Model, band: BandModel) -> list[int]:

@@ -59,10 +59,12 @@ def test_a_fault_late_in_a_file_names_it_once(model, speech, tmp_path):
     assert str(failure.value).count("x.wav") == 1
 
 
-@pytest.mark.parametrize("pause", ["zeros", "babble"])
+@pytest.mark.parametrize("pause", ["zeros", "hiss", "babble"])
 def test_an_alignment_waits_through_a_long_pause(model, speech, lexicon, pause):
     babble = sum(np.roll(np.tile(speech[::-1], 4), 9000 * k) / 20 for k in range(6)).astype(np.int16)
-    samples = np.concatenate([speech, babble * (pause == "babble"), speech, speech])
+    hiss = np.random.default_rng(0).integers(-100, 100, len(babble), np.int16)
+    between = {"zeros": 0 * babble, "hiss": hiss, "babble": babble}[pause]
+    samples = np.concatenate([speech, between, speech, speech])
     words = segdp.Aligner(model, lexicon=lexicon, beam=300).align(samples, 16000, text=3 * TEXT).words
     spoken = [int((word.start + word.end) * 80 / len(speech)) for word in words]
     assert spoken == [0] * 9 + [5] * 9 + [6] * 9
