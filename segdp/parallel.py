@@ -7,11 +7,11 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
 from itertools import chain, islice
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import TypeVar
 
+from segdp.blas import one_blas_thread
 from segdp.errors import OptionError
 
 Item = TypeVar("Item")
@@ -64,7 +64,7 @@ def _map(
 ) -> Generator[Result, None, None]:
     # A map inside a worker stays on that thread, since the outer map has taken the cores.
     head = [] if n_jobs == 1 or hasattr(_worker, "stop") else list(islice(items, 2))
-    with _blas.one_thread():
+    with one_blas_thread:
         if len(head) == 2:
             yield from _map_on_threads(function, chain(head, items), n_jobs)
         else:
@@ -82,7 +82,7 @@ def _map_on_threads(
 
     def enlist() -> None:
         _worker.stop = stop
-        _blas.limit_this_thread()
+        one_blas_thread.hold()
 
     pool = ThreadPoolExecutor(n_jobs, thread_name_prefix="segdp", initializer=enlist)
     try:
@@ -93,41 +93,3 @@ def _map_on_threads(
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)
-
-
-class _BlasLimit:
-    """Holds BLAS to one thread while any map runs, since its sums depend on its thread count.
-
-    The setting belongs to the process and maps may end in any order, so the last one out restores it.
-    """
-
-    def __init__(self) -> None:
-        self._lock = threading.RLock()
-        self._n_maps = 0
-        self._libraries: Any = None
-        self._limit: Any = None
-
-    @contextmanager
-    def one_thread(self) -> Iterator[None]:
-        from threadpoolctl import ThreadpoolController
-
-        with self._lock:
-            if not self._n_maps:
-                self._libraries = ThreadpoolController().select(user_api="blas")
-                self._limit = self._libraries.limit(limits=1)
-            self._n_maps += 1
-        try:
-            yield
-        finally:
-            with self._lock:
-                self._n_maps -= 1
-                if not self._n_maps:
-                    self._limit.restore_original_limits()
-
-    def limit_this_thread(self) -> None:
-        """A BLAS built on OpenMP keeps its setting per thread."""
-        with self._lock:
-            self._libraries.limit(limits=1)
-
-
-_blas = _BlasLimit()

@@ -5,10 +5,10 @@ from dataclasses import replace
 from os import PathLike
 from typing import Any
 
+from segdp.blas import one_blas_thread
 from segdp.calls import checked
 from segdp.corpus import Utterance
 from segdp.decoding import tiers
-from segdp.decoding.blas import one_blas_thread
 from segdp.decoding.confidence import UnitPosteriors
 from segdp.decoding.options import DecodeOptions
 from segdp.decoding.pauses import path_with_tolerant_pauses

@@ -8,9 +8,9 @@ from os import PathLike
 from typing import Any
 
 from segdp.acoustic.window import FrameScores
+from segdp.blas import one_blas_thread
 from segdp.calls import checked
 from segdp.corpus import Utterance
-from segdp.decoding.blas import one_blas_thread
 from segdp.decoding.options import DecodeOptions, check_count
 from segdp.decoding.recordings import Flow, Listener, Recording, check_sample_rate, in_whole, naming
 from segdp.decoding.result import Result

@@ -13,10 +13,10 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from segdp.blas import one_blas_thread
 from segdp.corpus import Utterance
 from segdp.corpus.listing import AUDIO_SUFFIXES
 from segdp.corpus.utterance import StreamSource, Values
-from segdp.decoding.blas import one_blas_thread
 from segdp.errors import InputError, OptionError, SegdpError
 from segdp.formats.audio import as_mono, audio_blocks
 from segdp.formats.matrices import MATRIX_SUFFIXES

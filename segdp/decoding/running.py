@@ -7,7 +7,7 @@ import numpy as np
 
 from segdp.acoustic.bands import FrameScorer
 from segdp.acoustic.window import BLOCK_FRAMES, FrameScores
-from segdp.decoding.blas import one_blas_thread
+from segdp.blas import one_blas_thread
 from segdp.decoding.system import System
 from segdp.errors import NoPathError
 from segdp.frontend.following import CAUSAL, Window

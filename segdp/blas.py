@@ -1,13 +1,14 @@
-"""Holds BLAS to one thread for a lone recording, as a batch does, since its sums depend on the thread count."""
+"""Holds BLAS to one thread: its sums depend on the thread count, and segdp's own threads use the cores."""
 
+import sys
 import threading
 from functools import cache
 from typing import Any
 
 
 @cache
-def _libraries() -> Any:
-    """Finding them takes milliseconds. Decoding uses only NumPy's, which is loaded by now."""
+def _libraries(with_scipy: bool) -> Any:
+    """Finding them takes milliseconds, so it is done again only once SciPy has brought its own."""
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas").lib_controllers
@@ -25,17 +26,22 @@ class _OneThread:
     """The setting belongs to the process, so the last thread out restores it."""
 
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._n_inside = 0
         self._changed: list[tuple[Any, int]] = []
 
     def __enter__(self) -> None:
         with self._lock:
-            for library in _libraries():
+            self._n_inside += 1
+        self.hold()
+
+    def hold(self) -> None:
+        """A new thread of a pool calls this too, since a BLAS built on OpenMP keeps its setting per thread."""
+        with self._lock:
+            for library in _libraries("scipy.linalg" in sys.modules):
                 if (n_threads := library.num_threads) != 1:
                     self._changed.append((library, n_threads))
                     _set_threads(library, 1)
-            self._n_inside += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
