@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from segdp.acoustic.window import FrameScores
+
 
 def log_complement(log_p):
     return math.log(-math.expm1(log_p)) if log_p < 0 else -math.inf
@@ -71,6 +73,11 @@ class Problem:
     @property
     def n_units(self):
         return self.log_likelihoods[0].shape[1]
+
+    def frame_scores(self):
+        """The bands side by side, as a search reads them."""
+        rows = np.hstack([band.reshape(self.n_frames, -1) for band in self.log_likelihoods])
+        return FrameScores.from_array(rows.astype(np.float32))
 
     def chain(self, band, unit):
         """A band's (scores, transitions) in a unit, unweighted."""

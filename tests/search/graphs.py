@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from segdp.decoding.scores import _chains, _frame_scores
+from segdp.decoding.scores import _chains
 from segdp.language.graph import START, GraphBuilder
 from segdp.language.network import Spelling, transcript_network
 from segdp.search.base import SearchOptions
@@ -38,7 +38,7 @@ def random_transcript(seed, n_units):
 def over_graph(problem, graph, kind, **options):
     chains = _chains(problem.log_likelihoods, problem.log_stay, problem.log_first_stay)
     search = kind(chains.weighted(problem.weights), graph, SearchOptions(**options))
-    return search, _frame_scores(problem.log_likelihoods, problem.weights)
+    return search, problem.frame_scores()
 
 
 def node_string_scores(graph, table):

@@ -5,7 +5,7 @@ import pytest
 
 import segdp
 from segdp.acoustic.window import FrameScores
-from segdp.decoding.scores import _chains, _frame_scores, _loop_scores
+from segdp.decoding.scores import _chains, _loop_scores
 from segdp.language.graph import unit_loop
 from segdp.search.base import SearchOptions
 from segdp.search.exact import ExactSearch
@@ -36,7 +36,7 @@ def prepared(problem, kind=ExactSearch, **options):
     search = kind(
         chains, unit_loop(_loop_scores(problem.log_bigram, problem.n_units)), SearchOptions(**options)
     )
-    return search, _frame_scores(problem.log_likelihoods, problem.weights)
+    return search, problem.frame_scores()
 
 
 def speech_like(seed, n_frames, *, n_units=6, n_bands=5, order=1, offset=0.0):
