@@ -23,7 +23,7 @@ _TIMED_LINE = re.compile(
       | \s* \d{6,} \s+ \S+ \s*$                                            # start label""",
     re.VERBOSE,
 )
-_AUDACITY_LINE = re.compile(r"\d+[.,]\d+\t\d+[.,]\d+\t")
+_AUDACITY_LINE = re.compile(r'(?:"?\d+[.,]\d+(?:[eE][-+]\d+)?"?[\t;,]){2}(?! )')
 _PHONE_TIER = re.compile(r"\b(phones?|phonemes?|phonetic|phn|segments?|mau)\b")
 _WORD_TIER = re.compile(r"\b(words?|wrd|ort)\b")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import islice
 
 from segdp.errors import InputError
-from segdp.formats.headings import is_heading
+from segdp.formats.columns import check_columns, is_heading
 from segdp.formats.text import read_lines, unquote_cells
 
 logger = logging.getLogger(__name__)
@@ -28,6 +28,7 @@ def parse_table(lines: list[str], source: str) -> dict[str, tuple[int, str]]:
             )
         if id:
             table[id] = number, rest
+    check_columns([(number, lines[number - 1]) for number, _ in table.values()], source)
     _drop_heading(table, source)
     return table
 

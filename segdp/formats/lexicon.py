@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator
 
 from segdp.errors import InputError
-from segdp.formats.headings import is_heading
+from segdp.formats.columns import check_columns, is_heading
 from segdp.formats.text import read_lines, unquote_cells
 
 # The word, its phones and syllable marks as written, with spaces between, and their log probability.
@@ -50,6 +50,7 @@ def parse_lexicon(lines: list[str], source: str) -> Iterator[Entry]:
             f"{source}:{rows[0][0]}: {rows[0][1][:60]!r} looks like a title; "
             "begin the line with #, or if it is an entry, move it down"
         )
+    check_columns(rows, source)
     tabbed = all("\t" in text for _, text in rows)
     weighted = all(re.match(r"\S+\s+[\d.,]", text) for _, text in rows)
 

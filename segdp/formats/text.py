@@ -54,7 +54,8 @@ def read_fields(path: str | os.PathLike[str]) -> list[tuple[int, list[str]]]:
 
 def split_fields(lines: list[str]) -> list[tuple[int, list[str]]]:
     """What `read_fields` gives, for lines that are already read."""
-    return [(number, fields) for number, line in enumerate(lines, 1) if (fields := line.split())]
+    rows = enumerate(map(unquote_cells, lines), 1)
+    return [(number, fields) for number, line in rows if (fields := line.split())]
 
 
 def unquote_cells(line: str) -> str:
