@@ -1,0 +1,69 @@
+import pytest
+
+from segdp.corpus import read_corpus
+from segdp.errors import InputError
+from segdp.evaluation.folding import read_label_map
+from segdp.formats.audio import write_wav
+from segdp.formats.lexicon import parse_lexicon
+from segdp.formats.transcripts import read_transcripts
+
+ENTRIES = ["go\tg ow", "on\taa n", "word\tw er d"]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, name="file"):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    return save
+
+
+def words(lines):
+    return [word for word, *_ in parse_lexicon(lines, "lexicon")]
+
+
+def test_column_names_are_passed_over(saved):
+    assert words(["Word\tPronunciation", *ENTRIES]) == ["go", "on", "word"]
+    assert read_transcripts(saved("utt_id\tText\nu1\tgo on\n")) == {"u1": ("go", "on")}
+
+
+@pytest.mark.parametrize("first", ["word\tw er d", "<unk>\tspoken", "SIL\tsilence", "text\tt eh k s t"])
+def test_an_entry_is_taken_for_neither_column_names_nor_a_title(first):
+    assert len(words([first, *ENTRIES])) == 4
+
+
+def test_a_title_is_never_read_in_silence(saved, caplog):
+    with pytest.raises(InputError, match=r"lexicon:1: .* looks like a title"):
+        words(["My small dictionary", *ENTRIES])
+    read_transcripts(saved("Test set\nu1 go\nu2 on\n"))
+    assert "file:1: 'Test' is read as an id" in caplog.text
+
+
+def test_a_column_of_notes_is_refused_but_tabs_between_labels_are_not(saved):
+    with pytest.raises(InputError, match="lexicon:1: 'checked' is in an extra column"):
+        words([f"{line}\tchecked" for line in ENTRIES])
+    with pytest.raises(InputError, match="file:2: 'noisy' is in an extra column"):
+        read_transcripts(saved("u1\tgo\t\nu2\tgo on\tnoisy\n"))
+    assert words(["go\t0.5\tg ow", "on\t1.0\taa\tn"]) == ["go", "on"]
+    assert read_transcripts(saved("u1\tgo\ton\n")) == {"u1": ("go", "on")}
+
+
+def test_a_label_map_may_have_quoted_cells(saved):
+    assert read_label_map(saved('"ax"\t"ah"\n')) == {"ax": "ah"}
+
+
+def test_a_label_track_from_a_spreadsheet_is_never_taken_for_a_transcript(saved, tmp_path):
+    write_wav(tmp_path / "a.wav", [0.0] * 8000, 8000)
+    for text in ('"0.1"\t"0.5"\t"go"\n', "1.0E-01\t0.5\tgo\n"):
+        saved(text, "a.txt")
+        assert [(x.text, x.start) for x in read_corpus(tmp_path).utterances[0].timed_words] == [("go", 800)]
+    saved("0.1;0.5;go\n", "a.txt")
+    with pytest.raises(InputError, match=r"a\.txt:1"):
+        read_corpus(tmp_path)
+
+
+def test_alternations_are_refused_but_braces_alone_are_labels(saved):
+    with pytest.raises(InputError, match="file:1: sclite's alternations"):
+        read_transcripts(saved("i { um / uh / @ } go (u1)\n"))
+    assert read_transcripts(saved("k { t {breath} (u1)\n")) == {"u1": ("k", "{", "t", "{breath}")}
