@@ -2,6 +2,7 @@
 
 import inspect
 import reprlib
+import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import wraps
 from numbers import Integral, Real
@@ -51,11 +52,13 @@ def checked_options(cls: Options) -> Options:
             initialise(*arguments, **keywords)
         except SegdpError:
             raise
-        except (AttributeError, TypeError, ValueError):
+        except (AttributeError, OverflowError, TypeError, ValueError):
             _check_call(cls.__name__, signature, arguments, keywords)
             raise
         for name, parameter in list(signature.parameters.items())[1:]:
-            _check_argument(cls.__name__, parameter, getattr(arguments[0], name))
+            _check_argument(cls.__name__, parameter, value := getattr(arguments[0], name))
+            if isinstance(value, np.generic):  # which may overflow, and which JSON cannot hold
+                object.__setattr__(arguments[0], name, value.item())
 
     setattr(cls, "__init__", call)  # noqa: B010
     return cls
@@ -86,6 +89,8 @@ def _check_argument(name: str, parameter: inspect.Parameter, value: Any) -> None
 
 def _fits(value: Any, annotation: Any) -> bool:
     """False only where the value is surely wrong. Arrays are checked where they are used."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        return False
     kind, parts = get_origin(annotation) or annotation, get_args(annotation)
     if kind in (Union, UnionType):
         is_path = isinstance(value, str) and any((get_origin(x) or x) in (Path, PathLike) for x in parts)

@@ -4,6 +4,10 @@
 class SegdpError(Exception):
     """Base of every error that segdp raises on purpose."""
 
+    def __str__(self) -> str:
+        # A message may quote an array, or a file name with a line break.
+        return " ".join(line.strip() for line in super().__str__().splitlines())
+
 
 class InputError(SegdpError, ValueError):
     """A file or an array is missing, unreadable or malformed."""

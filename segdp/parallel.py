@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 # Enough work in hand that one long utterance does not leave the other threads idle.
 _IN_FLIGHT_PER_JOB = 4
+_MAX_JOBS = 1024
 
 _worker = threading.local()
 
@@ -44,7 +45,7 @@ def count_jobs(jobs: int | None) -> int:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if not isinstance(jobs, Integral) or jobs < 1:
         raise OptionError(f"jobs must be a whole number from 1 up, not {jobs!r}; omit it to use every core")
-    return int(jobs)
+    return min(int(jobs), _MAX_JOBS)
 
 
 def stop_requested() -> bool:

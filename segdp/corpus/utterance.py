@@ -73,7 +73,7 @@ class StreamSource:
 
 
 def is_frame_rate(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and 0.01 <= float(value) <= 100_000
+    return isinstance(value, Real) and not isinstance(value, bool) and not value < 0.01 and value <= 100_000
 
 
 def _is_span(*times: object) -> bool:

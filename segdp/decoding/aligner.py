@@ -80,7 +80,7 @@ class Aligner:
         if words:
             self._transcripts.report_unknown([(name_of(audio) or "the text", words)])
         seen = Listener(self.model.front_end, channel)(audio, sample_rate)
-        return self._align(audio, seen, words, _split(phones or ()))
+        return self._align(audio, seen, words, _split(() if phones is None else phones))
 
     @checked
     def align_all(

@@ -15,7 +15,7 @@ def check_weights(weights: ArrayLike, n_bands: int, n_units: int) -> np.ndarray:
     """Weights of shape (n_bands,) or (n_bands, n_units) as the latter, otherwise as given."""
     try:
         array = np.asarray(weights, np.float64)
-    except (TypeError, ValueError):
+    except (OverflowError, TypeError, ValueError):
         raise OptionError(f"weights must be numbers, not {weights!r}") from None
     if array.shape not in ((n_bands,), (n_bands, n_units)):
         given = f"{len(array)} weights" if array.ndim == 1 else f"weights of shape {array.shape}"

@@ -108,4 +108,5 @@ class TuneOptions:
 
 def listed(value: Any) -> list[Any]:
     """One value or several as a list, without repeats."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
     return list(dict.fromkeys(value)) if isinstance(value, list | tuple) else [value]
