@@ -1,0 +1,159 @@
+"""Each size past a limit in docs/limits.md is refused before memory is taken, and long kernels can be stopped."""
+
+import gzip
+import string
+import struct
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import segdp
+from segdp import parallel
+from segdp.acoustic.limits import MAX_UNITS
+from segdp.decoding.scores import _chains
+from segdp.formats.arpa import ArpaBigram
+from segdp.formats.htk_parameters import htk_bytes
+from segdp.formats.wav import float_header
+from segdp.language.graph import unit_loop
+from segdp.language.network import Spelling
+from segdp.language.word_loop import check_bigram_size, uniform_loop
+from segdp.search.base import SearchOptions
+from segdp.search.choice import prepare_search
+from tests.processes import cap_memory, in_a_child, needs_linux
+
+MODEL = Path(__file__).parent / "model" / "version1" / "gaussians.npz"
+DEMO = Path(__file__).parents[1] / "data" / "demo.wav"
+EDGES = ",".join(str(200 * n) for n in range(34))
+SPEECH = np.random.default_rng(0).normal(size=8000)
+WORD = [Spelling(((0,),))]
+
+
+def searched(n_frames, n_units, n_states, n_bands=1, **options):
+    scores = np.broadcast_to(np.float32(0), (n_frames, n_units, n_states))
+    stay = np.broadcast_to(-1.0, (n_units, n_states))
+    return segdp.decode_scores([scores] * n_bands, [stay] * n_bands, **options)
+
+
+def written(name, data):
+    Path(name).write_bytes(data)
+    return name
+
+
+def long_shared_chains():
+    model = segdp.load_model(MODEL)
+    band, n = model.bands[0], 30_000
+    mixtures = type(band.emissions)(*(np.repeat(x[:1], n, axis=0) for x in vars(band.emissions).values()))
+    band = type(band)(0 * band.unit_class, np.array([n]), np.full(n, -1.0), np.full(n, -1.0), mixtures)
+    segdp.save_model(replace(model, bands=(band, model.bands[1]), joint_models=()), "m.npz")
+    segdp.load_model("m.npz")
+
+
+def false_size():
+    data = bytearray(MODEL.read_bytes())
+    struct.pack_into("<I", data, data.rindex(b"PK\1\2") + 24, 2**32 - 2)
+    segdp.load_model(written("m.npz", data))
+
+
+def many_words():
+    utterance = segdp.Utterance.from_streams("a", SPEECH, words=[f"w{n}" for n in range(MAX_UNITS + 1)])
+    segdp.train([utterance], segdp.TrainOptions(units="words"))
+
+
+def many_streams():
+    segdp.train([segdp.Utterance.from_streams("a", {f"s{n}": SPEECH for n in range(33)}, words="a")])
+
+
+def large_joint_model():
+    options = segdp.TrainOptions(units="words", states=64, composite=(63,))
+    segdp.train([segdp.Utterance("a", DEMO, "s", ("a",))], options)
+
+
+def bigram_matrix():
+    ArpaBigram("lm", {"<unk>": 0.0}, {}, {}).log_matrix(["a"] * 10_001)
+
+
+CASES = {
+    "units": (lambda: searched(3, 10**6, 1), "1,000,000 units"),
+    "states in all": (lambda: searched(3, 5000, 5000), "25,000,000 states"),
+    "states in a chain": (lambda: searched(3, 1, 30_001), "30,000"),
+    "frames": (lambda: searched(2**31, 1, 1), "more frames"),
+    "repeated frames": (lambda: searched(10**5, 1, 1, 2, frame_rates=[1, 10**5]), "more frames"),
+    "two-level": (lambda: searched(150_000, 2, 1, search="two-level"), "two-level needs"),
+    "level building": (lambda: searched(10**7, 2, 1, search="level-building"), "level-building needs"),
+    "composite": (lambda: searched(99, 50, 9, 8, search="composite"), "composite model would have"),
+    "coupled": (lambda: searched(99, 50, 9, 8, search="coupled"), "coupled model would have"),
+    "n-best": (lambda: segdp.Decoder(MODEL).nbest(SPEECH, 8000, n=10**9), "--nbest"),
+    "shared chains": (long_shared_chains, "m.npz: the model has"),
+    "model file": (false_size, "its arrays claim"),
+    "described model": (
+        lambda: segdp.load_model(
+            written("m.toml", b"phones = %r\n[a]\nstates = 30000" % list(string.ascii_letters))
+        ),
+        "1,000,000",
+    ),
+    "whole words": (many_words, "10,002 units"),
+    "streams": (many_streams, "33 streams"),
+    "joint training": (large_joint_model, "would have"),
+    "bands": (
+        lambda: segdp.train(segdp.read_inputs(DEMO)[0], segdp.TrainOptions(bands=EDGES)),
+        "bands are more",
+    ),
+    "gaussians": (lambda: segdp.TrainOptions(gaussians=10**6), "1024 Gaussians"),
+    "passes": (lambda: segdp.TrainOptions(passes=10**9), "passes"),
+    "pronunciations": (lambda: uniform_loop({"a": WORD * 200_001}, 1, 0, None), "200,001"),
+    "word arcs": (lambda: check_bigram_size({str(n): WORD for n in range(8000)}), "64,000,000 arcs"),
+    "ARPA": (bigram_matrix, "10001 words"),
+    "sample rate": (lambda: segdp.Decoder(MODEL).decode(SPEECH, 10**9), "768000"),
+    "channels": (lambda: segdp.Decoder(MODEL).decode(SPEECH.reshape(2, -1), 8000), "time first"),
+    "WAV": (lambda: float_header(2**30, 8000, "a.wav"), "more than a WAV"),
+    "HTK": (lambda: htk_bytes(np.broadcast_to(0.0, (10**6, 8192)), 100), "8191"),
+}
+
+
+@pytest.fixture(scope="module")
+def warm():
+    """What is loaded on first use, BLAS's buffers too, must not count against the cap."""
+    return segdp.train, segdp.Decoder(MODEL).decode(SPEECH, 8000)
+
+
+@needs_linux
+@pytest.mark.usefixtures("warm")
+@pytest.mark.parametrize("name", CASES)
+def test_a_size_past_its_limit_is_refused_in_little_memory(name, tmp_path, monkeypatch):
+    attempt, message = CASES[name]
+    monkeypatch.chdir(tmp_path)
+
+    def refused():
+        cap_memory(200)
+        with pytest.raises(segdp.SegdpError, match=message):
+            attempt()
+
+    assert in_a_child(refused) == 0
+
+
+@needs_linux
+def test_endless_zipped_text_is_refused_at_the_limit(tmp_path):
+    (tmp_path / "text.gz").write_bytes(gzip.compress(b"a" * 2**20) * 4096)
+
+    def refused():
+        cap_memory(700)
+        with pytest.raises(segdp.LimitError, match="512 MiB"):
+            segdp.score(tmp_path / "text.gz", {"a": "b"})
+
+    assert in_a_child(refused) == 0
+
+
+@pytest.mark.parametrize(
+    ("recombine", "search"), [("phone", "exact"), ("state", "exact"), ("phone", "composite")]
+)
+def test_a_stop_acts_inside_a_slow_block_of_frames(recombine, search, monkeypatch):
+    bands, stays = [np.zeros((1, 500, 3))] * 2, [np.full((500, 3), -1.0)] * 2
+    chains = _chains(bands, stays, None)
+    running = prepare_search(
+        chains, unit_loop(np.zeros((501, 501))), recombine, search, SearchOptions()
+    ).begin()
+    monkeypatch.setattr(parallel, "stop_requested", lambda: True)
+    with pytest.raises(parallel.Stopped):
+        running.advance(np.zeros((50_000, 3000), np.float32))
