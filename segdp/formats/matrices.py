@@ -20,6 +20,7 @@ from segdp.formats.kaldi_matrices import archive_offsets, is_kaldi_matrix, read_
 # Of the files that hold one utterance.
 MATRIX_SUFFIXES = (".npy", ".htk", ".mfc", ".mfcc", ".fea", ".feat", ".fbank", ".fbk", ".plp")
 
+_MAX_NPY_HEADER = 1 << 14  # NumPy checks a header's length only after it has read that much
 _ROW_OVERRUN = 2  # Kaldi's own scripts round the ends of segments this far past a matrix
 
 
@@ -98,16 +99,16 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
 
 def _read_npy(file: BinaryIO, n_bytes: int) -> np.ndarray:
     """Unlike ``np.load``, this checks the size that the header claims before it takes memory."""
-    npy = np.lib.format
+    npy, head = np.lib.format, io.BytesIO(file.read(_MAX_NPY_HEADER))
     try:
-        read_header = npy.read_array_header_1_0 if npy.read_magic(file)[0] == 1 else npy.read_array_header_2_0
-        shape, is_fortran, dtype = read_header(file)
+        read_header = npy.read_array_header_1_0 if npy.read_magic(head)[0] == 1 else npy.read_array_header_2_0
+        shape, is_fortran, dtype = read_header(head)
     except (ValueError, SyntaxError, TypeError, tokenize.TokenError):
         raise InputError("its NumPy header is damaged; save the array again") from None
     if dtype.kind not in "iuf":
         raise InputError(
             f"holds {dtype}, and objects are never unpickled; save a plain array of real numbers"
         )
-    if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != n_bytes - file.tell():
+    if min(shape, default=0) < 0 or math.prod(shape) * dtype.itemsize != n_bytes - file.seek(head.tell()):
         raise InputError(f"its length does not fit its shape {shape}; save the array again")
     return np.frombuffer(file.read(), dtype).reshape(shape, order="F" if is_fortran else "C")
