@@ -1,7 +1,7 @@
 """Scoring and decoding against sgemm, Kaldi, hmmlearn and PocketSphinx, on one core.
 
     pip install -r benchmarks/requirements.txt
-    python benchmarks/speed.py CORPUS [-m MODEL] [--only scoring one-band five-band audio]
+    python benchmarks/speed.py CORPUS [-m MODEL] [--only scoring one-band five-band audio neural]
 
 CORPUS is real speech at 16 kHz. The exit status is 1 if a target is missed.
 """
@@ -111,8 +111,8 @@ def five_band(arguments: argparse.Namespace) -> list[bool]:
         return lambda: [system.decode(scorer(each, system.used_bands)).labels for each in features]
 
     work = {
-        "exact": decoding(),
-        "state level": decoding(recombine="state"),
+        "exact": decoding(weights="tuned"),
+        "state level": decoding(recombine="state", weights="tuned"),
         "full band": decoding(full_band_weight=1),
     }
     cost = microseconds_per_frame(work, sum(map(len, features)), 3 * arguments.rounds)
@@ -139,7 +139,14 @@ def audio(arguments: argparse.Namespace) -> list[bool]:
     ]
 
 
-PARTS = {"scoring": scoring, "one-band": one_band, "five-band": five_band, "audio": audio}
+def neural(arguments: argparse.Namespace) -> list[bool]:
+    decoder, samples = segdp.Decoder("en-neural"), recordings(arguments)
+    work = {"en-neural": lambda: [decoder.decode(each, peers.SAMPLE_RATE).labels for each in samples]}
+    cost = microseconds_per_frame(work, sum(map(len, samples)) // 160, arguments.rounds)
+    return [verdict("times real time", 10_000 / cost["en-neural"], at_least=150)]
+
+
+PARTS = {"scoring": scoring, "one-band": one_band, "five-band": five_band, "audio": audio, "neural": neural}
 
 
 def main() -> int:

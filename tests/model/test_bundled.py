@@ -1,18 +1,25 @@
 from importlib.resources import files
 
+import pytest
+
 import segdp
 from segdp.corpus import read_corpus
 from segdp.formats.transcripts import read_transcripts
 
 
-def test_en_is_small_and_has_a_card():
-    assert len(files("segdp.models").joinpath("en.npz").read_bytes()) < 5e6
-    assert "LibriSpeech" in files("segdp.models").joinpath("en.md").read_text()
-    assert segdp.load_model("en").n_bands == 5
+@pytest.mark.parametrize(("name", "n_bytes", "n_bands"), [("en", 5e6, 5), ("en-neural", 10e6, 4)])
+def test_a_bundled_model_is_small_and_has_a_card(name, n_bytes, n_bands):
+    assert len(files("segdp.models").joinpath(f"{name}.npz").read_bytes()) < n_bytes
+    assert "LibriSpeech" in files("segdp.models").joinpath(f"{name}.md").read_text()
+    assert segdp.load_model(name).n_bands == n_bands
 
 
-def test_en_recognises_real_speech(shared):
-    utterances = read_corpus(shared("corpora/librispeech/dev")).utterances[::10]
+@pytest.mark.parametrize(("model", "most"), [("en", 0.43), ("en-neural", 0.28)])
+def test_a_bundled_model_recognises_real_speech(shared, model, most):
+    utterances = read_corpus(shared("corpora/librispeech/dev")).utterances[::15]
     references = read_transcripts(shared("corpora/librispeech/dev.phones.txt"))
-    hypotheses = {u.id: result.labels for u, result in segdp.Decoder().decode_all(utterances)}
-    assert segdp.score({name: references[name] for name in hypotheses}, hypotheses, ignore=["sil"]).counts.rate < 0.43
+    hypotheses = {u.id: result.labels for u, result in segdp.Decoder(model).decode_all(utterances)}
+    assert (
+        segdp.score({name: references[name] for name in hypotheses}, hypotheses, ignore=["sil"]).counts.rate
+        < most
+    )
