@@ -79,7 +79,8 @@ def test_an_interrupted_run_on_other_threads_gives_the_same_networks(neural, utt
 @needs_torch
 def test_a_saved_network_decodes_without_pytorch(neural, demo, tmp_path):
     segdp.save_model(neural, tmp_path / "m.npz")
-    script = "import sys, segdp; sys.modules['torch'] = None; print(*segdp.Decoder(sys.argv[1]).decode(sys.argv[2]).labels)"
+    script = "import sys; sys.modules['torch'] = None; import segdp\n"
+    script += "print(*segdp.Decoder(sys.argv[1]).decode(sys.argv[2]).labels)"
     shown = subprocess.run(
         [sys.executable, "-c", script, tmp_path / "m.npz", demo], capture_output=True, text=True
     )
