@@ -15,7 +15,7 @@ def find_phone(phone: str, index: Mapping[str, int]) -> int | None:
     """A phone's unit: as typed, else without case and stress, else as TIMIT's finer phones are folded."""
     plain = phone.lower().rstrip("012")
     forms = (phone, plain, TO_48.get(plain), TO_39.get(plain), "d" if plain == "dx" else None)
-    return next((index[form] for form in forms if form in index), None)
+    return next((index[form] for form in forms if form is not None and form in index), None)
 
 
 class Speller:
