@@ -3,22 +3,31 @@
 Set SEGDP_MUTATIONS to try more than the default number of files for each reader.
 """
 
+import gzip
 import io
 import os
 import random
+import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
+from segdp import Experiment, TrainOptions, load_model
 from segdp.corpus import read_corpus
 from segdp.errors import SegdpError
+from segdp.evaluation.folding import read_label_map
 from segdp.formats.arpa import read_arpa
 from segdp.formats.audio import read_audio, write_wav
+from segdp.formats.htk_parameters import htk_bytes
+from segdp.formats.kaldi_matrices import kaldi_bytes
+from segdp.formats.matrices import npy_bytes
 from segdp.formats.textgrid import textgrid_text
 from segdp.formats.toml import read_toml
 from segdp.formats.transcripts import read_transcripts
 from segdp.language.lexicon import Lexicon
+from segdp.recombination.weights import parse_weights
 
 N_MUTATIONS = int(os.environ.get("SEGDP_MUTATIONS", "150"))
 PIECES = [bytes([byte]) for byte in b"\0\xff\n\t \"'\\()[]#/.,-|09"]
@@ -50,7 +59,33 @@ def use_corpus(path):
         utterance.read()
 
 
+def use_features(path):
+    for utterance in read_corpus(path).utterances:
+        for stream in utterance.streams:
+            stream.read()
+
+
+FRAMES = np.arange(6, dtype=np.float32).reshape(3, 2)
+COMPRESSED = b"b \0BCM " + struct.pack("<ffii4H", 0, 1, 2, 1, 0, 1, 2, 3) + b"\1\2"
+MODEL = Path(__file__).parents[1] / "model" / "version1" / "networks.npz"
+
 CASES = {
+    "a.npy": (use_features, npy_bytes(FRAMES)),
+    "a.htk": (use_features, htk_bytes(FRAMES, 100)),
+    "a.ark": (use_features, b"a " + kaldi_bytes(FRAMES) + COMPRESSED + b"c [\n 1 2\n 3 4 ]\n"),
+    "feats.scp": (use_features, b"a b.ark:2[0:1,0:1]\nb b.npy\nc=b.npy[0,1]\n"),
+    "streams.toml": (use_features, b'[a]\npath = "b.ark"\nrate = 25\ncolumns = [0, 1]\n'),
+    "units.toml": (load_model, b'phones = ["a", "b"]\n[x]\nstates = [1, 2]\nstay = 0.5\nrate = 50\n'),
+    "train.toml": (TrainOptions.from_toml, b'bands = "full"\nstates = [3]\ncomposite = [1]\npasses = 2\n'),
+    "experiment.toml": (
+        Experiment.from_toml,
+        b'seed = 1\n[models.a]\norder = 2\n[[systems]]\nbeam = [9, 20]\n[[conditions]]\nnoise = "pink"\nsnr = 5\n',
+    ),
+    "weights": (lambda path: parse_weights(path, 2, ["a", "b"]), b"unit;x;y\na;0,5;1\n* 1 2\n"),
+    "map": (read_label_map, b"# x\na b c\nd\ne f\n"),
+    "text": (read_transcripts, b'id\ttext\nu1\t"a b"\nu2\tc\n'),
+    "text.gz": (read_transcripts, gzip.compress("u1 \u00e9\n".encode("utf-16"), mtime=0)),
+    "a.npz": (load_model, MODEL.read_bytes()),
     "lexicon": (use_lexicon, b";;; x\na(2) 0.5 AH0 . B # y\nb\t[b]\tB IY1\nc /s iy1/\n"),
     "arpa": (
         use_arpa,
@@ -90,6 +125,12 @@ def test_mutated_files_give_a_result_or_one_line(tmp_path, name):
     write_wav(tmp_path / "a.wav", np.zeros(1600), 8000)
     if name == "segments":
         (tmp_path / "wav.scp").write_text("a a.wav\n")
+    (tmp_path / "b").mkdir()
+    if use is use_features:
+        (tmp_path / "b.ark").write_bytes(b"a " + kaldi_bytes(FRAMES))
+        np.save(tmp_path / "b.npy", FRAMES)
+    (tmp_path / name).write_bytes(original)
+    use(tmp_path / name)
     rng = random.Random(name)
     messages = []
     for _ in range(N_MUTATIONS):
