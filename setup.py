@@ -1,7 +1,7 @@
 """Builds the Cython kernels. Everything else about the package is in pyproject.toml.
 
-SEGDP_CHECKED=1 builds with bounds checks. No flag ties the build to this machine's processor: the vector
-kernels are compiled for every instruction set and chosen at run time.
+SEGDP_CHECKED=1 builds with bounds checks, for .ci/sanitise. No flag ties the build to this machine's processor:
+the vector kernels are compiled for every instruction set and chosen at run time.
 """
 
 import os
@@ -19,7 +19,7 @@ extensions = [
         [source.as_posix()],
         include_dirs=[PACKAGE.as_posix()],
         depends=[header.as_posix() for header in sorted(PACKAGE.rglob("*.h"))],
-        extra_compile_args=["-O3", "-ffp-contract=fast", "-g" if CHECKED else "-g0"],
+        extra_compile_args=["-ffp-contract=fast", *(["-O1", "-g1"] if CHECKED else ["-O3", "-g0"])],
     )
     for source in sorted(PACKAGE.rglob("*.pyx"))
 ]
@@ -32,6 +32,7 @@ setup(
             "language_level": 3,
             "boundscheck": CHECKED,
             "initializedcheck": CHECKED,
+            "show_performance_hints": not CHECKED,
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
