@@ -19,7 +19,7 @@ INLINE vec NAME(exp2)(vec x) {
     vec whole = x + ROUNDER;
     vec f = x - (whole - ROUNDER);
     vec power = 1.0f + f * (0.69312419f + f * (0.24024099f + f * (0.05590643f + f * 0.00958285f)));
-    return (vec)((ivec)power + (((ivec)whole & 0x1ff) - 0x200) * (1 << 23));
+    return (vec)((ivec)power + ((ivec)whole - (ivec)vsplat(ROUNDER)) * (1 << 23));
 }
 
 /* log2 x for x >= 1, by the series of artanh on a mantissa between sqrt(1/2) and sqrt(2). */
