@@ -102,7 +102,7 @@ def decode_scores(
     rates = _rates(frame_rates, n_bands)
     if max(len(band) * max(rates) / rate for band, rate in zip(bands, rates, strict=True)) > MAX_FRAMES:
         raise LimitError(f"log_likelihoods has more frames than the limit of {MAX_FRAMES:,}; cut it")
-    rows = repeated_frames(list(map(len, bands)), rates, [f"log_likelihoods[{b}]" for b in range(n_bands)])
+    rows = _rows(list(map(len, bands)), rates)
     names = [str(unit) for unit in range(n_units)] if labels is None else list(labels)
     if len(names) != n_units:
         raise InputError(f"{len(names)} labels are given for {n_units} units")
@@ -167,6 +167,13 @@ def _rates(frame_rates: float | Sequence[float], n_bands: int) -> list[float]:
     return list(map(float, rates))
 
 
+def _rows(lengths: list[int], rates: list[float]) -> Sequence[np.ndarray | range]:
+    """Each band's row at each frame. Bands of one rate need no memory for that."""
+    if len(set(lengths)) == len(set(rates)) == 1:
+        return [range(length) for length in lengths]
+    return repeated_frames(lengths, rates, [f"log_likelihoods[{b}]" for b in range(len(lengths))])
+
+
 def _chains(
     bands: list[np.ndarray], log_stay: Sequence[ArrayLike], log_first_stay: Sequence[ArrayLike] | None
 ) -> Chains:
@@ -213,7 +220,9 @@ def _max_frames(max_duration: int | ArrayLike | None, n_units: int) -> np.ndarra
     return np.broadcast_to(np.minimum(limits.astype(np.uint64), 2**30).astype(np.int64), n_units)
 
 
-def _frame_scores(bands: list[np.ndarray], rows: list[np.ndarray], weights: np.ndarray) -> FrameScores:
+def _frame_scores(
+    bands: list[np.ndarray], rows: Sequence[np.ndarray | range], weights: np.ndarray
+) -> FrameScores:
     """The bands side by side, converted and checked a block at a time. A band of weight 0 is not read."""
     offsets = np.cumsum([0, *(band.shape[1] * band.shape[2] for band in bands)]).tolist()
     used = np.flatnonzero(weights.any(axis=1)).tolist()
