@@ -31,7 +31,7 @@ def test_a_models_features_decode_as_the_audio_does(run_cli, model, model_file, 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.htk"])
 def test_one_recording_goes_to_one_file(run_cli, model, demo, speaker, tmp_path, name):
-    assert run_cli("features", demo, "-o", tmp_path / name).status == 0
+    assert run_cli("features", demo, "--bands", "cerisara", "-o", tmp_path / name).status == 0
     np.testing.assert_allclose(
         *(observe(model.front_end, x).features for x in (demo, tmp_path / name)), atol=1e-4
     )
