@@ -13,20 +13,25 @@ from setuptools import Extension, setup
 CHECKED = os.environ.get("SEGDP_CHECKED") == "1"
 PACKAGE = Path("segdp")
 
+# Cython's memoryview code is most of each module. Compiling it once, for all to share, halves the build.
+SHARED = "segdp._cython"
+FLAGS = ["-ffp-contract=fast", *(["-O1", "-g1"] if CHECKED else ["-O3", "-g0"])]
+
 extensions = [
     Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         include_dirs=[PACKAGE.as_posix()],
         depends=[header.as_posix() for header in sorted(PACKAGE.rglob("*.h"))],
-        extra_compile_args=["-ffp-contract=fast", *(["-O1", "-g1"] if CHECKED else ["-O3", "-g0"])],
+        extra_compile_args=FLAGS,
     )
     for source in sorted(PACKAGE.rglob("*.pyx"))
 ]
 
 setup(
     ext_modules=cythonize(
-        extensions,
+        [*extensions, Extension(SHARED, ["segdp/_cython.c"], extra_compile_args=FLAGS)],
+        shared_utility_qualified_name=SHARED,
         build_dir="build/checked" if CHECKED else "build/cython",
         compiler_directives={
             "language_level": 3,
