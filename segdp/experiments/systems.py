@@ -132,7 +132,12 @@ def _standard(model: Model, experiment: Experiment) -> list[dict[str, Any]]:
     words = experiment.decode.get("words")
     levels = ["state", "phone", *(["syllable", "word"] if words and model.unit_kind == "phones" else [])]
     full_band = [] if model.front_end.full_band is None else [{"band": "full"}]
-    auto = [{"weights": "auto"}] if experiment.conditions and model.spectrum is not None else []
+    is_listed = any("auto" in as_list(table.get("weights", [])) for table in experiment.systems)
+    auto = (
+        [{"weights": "auto"}]
+        if experiment.conditions and model.spectrum is not None and not is_listed
+        else []
+    )
     levels = levels if can_share_states(model) else levels[1:]
     return [{"band": "each"}, *full_band, {"recombine": levels}, *auto]
 

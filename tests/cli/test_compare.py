@@ -42,7 +42,7 @@ def test_flags_add_systems_and_the_reported_toml_repeats_the_run(run_cli, model,
     assert "white -5 dB" in outcome.stdout
     results = json.loads((tmp_path / "a/results.json").read_text())
     assert [row["system"] for row in results["systems"] if row["condition"] == "clean"] == [
-        *("0-1000 Hz", "1000-8000 Hz", "state level", "phone level"),
+        *("0-1000 Hz", "1000-8000 Hz", "state level", "phone level", "phone level, weights auto"),
         "phone level, search hybrid, max duration auto, paths per frame 1",
         "phone level, search hybrid, max duration auto, paths per frame none",
         *("state level, weights 1,3", "phone level, weights 1,3"),
@@ -94,3 +94,12 @@ def test_a_recipe_is_run_by_name_and_flags_change_it(run_cli, model, synthetic, 
     refused = run_cli(*call, "--config", "experiment.toml")
     assert refused.status == 2
     assert "--recipe does not go with --config" in refused.stderr
+
+
+def test_automatic_weights_that_the_user_lists_are_tested_once(run_cli, model_file, synthetic, tmp_path):
+    flags = ["--weights", "auto", "--noise", "white", "--snr", 10, "--sections", "none", "--tune", "never"]
+    assert run_cli("compare", synthetic, "-m", model_file, "-o", tmp_path, *flags).status == 0
+    rows = json.loads((tmp_path / "results.json").read_text())["systems"]
+    assert [row["system"] for row in rows if row["condition"] == "clean"].count(
+        "phone level, weights auto"
+    ) == 1

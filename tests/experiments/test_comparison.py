@@ -95,7 +95,7 @@ def test_the_page_stands_alone_and_names_stay_text(full):
     assert not re.search(r'https?:|href="[^#]|url\([^#]', page)
     with open(folder / "results.csv", newline="") as file:
         assert f"'{HOSTILE}" in [row["system"] for row in csv.DictReader(file)]
-    assert len(list(folder.glob("hypotheses/*/*.txt"))) == 12
+    assert len(list(folder.glob("hypotheses/*/*.txt"))) == 14
 
 
 def test_each_utterance_is_scored_once_for_all_systems(small_model, synthetic, tmp_path, monkeypatch):
