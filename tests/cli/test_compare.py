@@ -96,9 +96,9 @@ def test_a_recipe_is_run_by_name_and_flags_change_it(run_cli, model, synthetic, 
     assert "--recipe does not go with --config" in refused.stderr
 
 
-def test_automatic_weights_that_the_user_lists_are_tested_once(run_cli, model_file, synthetic, tmp_path):
+def test_automatic_weights_that_the_user_lists_are_tested_once(run_cli, model, synthetic, tmp_path):
     flags = ["--weights", "auto", "--noise", "white", "--snr", 10, "--sections", "none", "--tune", "never"]
-    assert run_cli("compare", synthetic, "-m", model_file, "-o", tmp_path, *flags).status == 0
+    assert run_cli("compare", synthetic, "-m", model, "-o", tmp_path, *flags).status == 0
     rows = json.loads((tmp_path / "results.json").read_text())["systems"]
     assert [row["system"] for row in rows if row["condition"] == "clean"].count(
         "phone level, weights auto"
