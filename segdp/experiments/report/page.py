@@ -148,8 +148,8 @@ class _Page:
         results = self.results
         models = [[name, *_model_cells(model)] for name, model in results["models"].items()]
         yield self._table(
-            Table(["model", "bands", "units", "order", "states", "Gaussians"], [models], (0, 1)),
-            "The models. States and Gaussians are summed over the bands"
+            Table(["model", "bands", "units", "order", "states", "emissions"], [models], (0, 1)),
+            "The models. States and emissions are summed over the bands"
             + (", in the last fold." if len(results["splits"]) > 1 else "."),
         )
         yield self._table(
@@ -196,7 +196,12 @@ def _model_cells(model: Row) -> list[str]:
         ", ".join(band["name"].replace(" Hz", "") for band in bands) + " Hz",
         f"{len(model['units'])} {model['unit_kind']}",
         str(model["order"]),
-        *(f"{sum(band[key] for band in bands):,}" for key in ("n_states", "n_gaussians")),
+        f"{sum(band['n_states'] for band in bands):,}",
+        ", ".join(
+            f"{sum(band[key] for band in bands):,} {name}"
+            for key, name in (("n_gaussians", "Gaussians"), ("n_parameters", "weights"))
+            if key in bands[0]
+        ),
     ]
 
 
