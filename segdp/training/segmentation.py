@@ -77,12 +77,16 @@ def can_share_states(model: Model) -> bool:
     return not np.ptp(model.chains.n_states, axis=1).any()
 
 
-def aligned(model: Model, example: Example, scores: FrameScores, recombine: str) -> tuple[np.ndarray, Path]:
+def aligned(
+    model: Model, example: Example, scores: FrameScores, recombine: str, weights: np.ndarray | None = None
+) -> tuple[np.ndarray, Path]:
     """The segmentation of the best path through the example's labels, and that path."""
     network = example.network(model.silence)
     if recombine == "state" and not can_share_states(model):
         recombine = "phone"
-    path = System(model, DecodeOptions(recombine=recombine, beam=_BEAM), network).best_path(scores)
+    path = System(model, DecodeOptions(recombine=recombine, weights=weights, beam=_BEAM), network).best_path(
+        scores
+    )
     units = np.array(network.runs)[network.graph.node_unit[path.nodes], 0]
     return np.stack([units, path.bounds[:-1], path.bounds[1:]]).astype(np.int32), path
 

@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from segdp.decoding.options import DecodeOptions
-from segdp.decoding.system import System
 from segdp.model.archive import write_archive
 from segdp.model.model import Model
 from segdp.parallel import ordered_map
@@ -21,9 +19,9 @@ from segdp.training.data import Shard, TrainingData
 from segdp.training.neural.augmentation import NO_STATE
 from segdp.training.neural.learner import Learner
 from segdp.training.options import TrainOptions
+from segdp.training.segmentation import UNIT, aligned
 
 _EARLY_SHARE = 0.75  # of the epochs: those before the re-alignment
-_BEAM = 120.0
 
 logger = logging.getLogger(__name__)
 
@@ -121,12 +119,10 @@ def _realigned(
         features, out = shard.features(), states[shard.offsets[0] : shard.offsets[-1]]
         for example, (start, end) in zip(shard.examples, pairwise(shard.bounds), strict=True):
             if not (example.timed and keep_boundaries):
-                network = example.network(model.silence)
-                system = System(model, DecodeOptions(recombine="state", weights=weights, beam=_BEAM), network)
-                path = system.best_path(scorer(features[start:end], bands))
-                units = np.array(network.runs)[network.graph.node_unit[path.nodes], 0]
+                segments, path = aligned(model, example, scorer(features[start:end], bands), "state", weights)
                 out[start:end] = (
-                    np.repeat(model.bands[0].offsets[units], np.diff(path.bounds)) + path.states[bands[0]]
+                    np.repeat(model.bands[0].offsets[segments[UNIT]], np.diff(path.bounds))
+                    + path.states[bands[0]]
                 )
 
     list(ordered_map(realign, shards, jobs=jobs))
