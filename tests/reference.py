@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+import segdp
 from segdp.acoustic.window import FrameScores
 
 
@@ -170,6 +171,16 @@ class Problem:
             assert math.isclose(segment.acoustic_score, total, rel_tol=1e-9, abs_tol=1e-9)
             assert segment.language_score == (self.log_bigram[previous.unit, segment.unit] if previous else 0)
         assert math.isclose(result.score, sum(s.score for s in segments), rel_tol=1e-9, abs_tol=1e-9)
+
+
+def decoded_score(problem, **options):
+    """What ``decode_scores`` finds, once its result is checked; minus infinity if there is no path."""
+    try:
+        result = segdp.decode_scores(**problem.arguments, **options)
+    except segdp.NoPathError:
+        return -np.inf
+    problem.check(result)
+    return result.score
 
 
 def random_problem(

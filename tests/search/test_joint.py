@@ -20,19 +20,10 @@ from segdp.search.coupled import CoupledSearch
 from segdp.search.exact import ExactSearch
 from segdp.search.path import Path, PathFinder, best_path
 from tests.joint_reference import computed_transitions, coupled_entries, joint_paths, random_tables
-from tests.reference import random_problem
+from tests.reference import decoded_score, random_problem
 
 ORDERS = pytest.mark.parametrize("order", [1, 2])
 SEARCHES = pytest.mark.parametrize("search", [CompositeSearch, CoupledSearch])
-
-
-def decoded_score(problem, **options):
-    try:
-        result = segdp.decode_scores(**problem.arguments, **options)
-    except segdp.NoPathError:
-        return -np.inf
-    problem.check(result)
-    return result.score
 
 
 def close(expected):

@@ -11,18 +11,9 @@ from segdp.search.base import SearchOptions
 from segdp.search.exact import ExactSearch
 from segdp.search.path import Path, PathFinder, best_path
 from segdp.search.viterbi import ViterbiSearch
-from tests.reference import Problem, random_problem
+from tests.reference import Problem, decoded_score, random_problem
 
 ORDERS = pytest.mark.parametrize("order", [1, 2])
-
-
-def decoded_score(problem, **options):
-    try:
-        result = segdp.decode_scores(**problem.arguments, **options)
-    except segdp.NoPathError:
-        return -np.inf
-    problem.check(result)
-    return result.score
 
 
 def close(expected):
